@@ -19,7 +19,12 @@ const oxc = {
   typescript: { removeClassFieldsWithoutInitializer: true },
 }
 
-const shared = { alias, testTimeout: 60_000, hookTimeout: 60_000 }
+const shared = {
+  alias,
+  setupFiles: 'test/support/warnings.ts',
+  testTimeout: 60_000,
+  hookTimeout: 60_000,
+}
 
 export default defineConfig({
   test: {
@@ -30,9 +35,18 @@ export default defineConfig({
         oxc,
         test: {
           ...shared,
-          name: 'prepare',
+          name: 'prepare, two copies',
           include: ['test/{dialect,models,upsert,compose}/*.test.ts'],
-          env: { TEST_PREPARE: '1' },
+          env: { TEST_PREPARE: '1', TEST_TWO_COPIES: '1' },
+        },
+      },
+      {
+        oxc,
+        test: {
+          ...shared,
+          name: 'oldest drivers',
+          include: ['test/{dialect,models,upsert,mssql}/*.test.ts'],
+          env: { TEST_OLDEST_DRIVERS: '1' },
         },
       },
     ],

@@ -7,7 +7,7 @@ import type {
   NonAttribute,
 } from 'sequelize'
 
-export const sequelize = new Sequelize('sqlite::memory:', { logging: false })
+export const sequelize = new Sequelize({ dialect: 'sqlite', logging: false })
 
 export class Customer extends Model<InferAttributes<Customer>, InferCreationAttributes<Customer>> {
   declare id: CreationOptional<number>

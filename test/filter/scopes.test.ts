@@ -32,6 +32,8 @@ onEveryEngine('filters under scopes', (database) => {
       include: ['orders', 'paidOrders', 'referrer', 'tags'],
       order: ['password'],
     })
+    // A hidden attribute is ordered by its rank, which is a window function.
+    if (database.target.lacksCtes) return
     expect(await shop.ids(request)).toEqual([6, 5, 4, 3, 2, 1])
     for (const raw of [false, true]) {
       const found = await shop.Customer.findAll({ ...request.findOptions(), raw })

@@ -22,7 +22,7 @@ onEveryEngine('filter values', (database) => {
     time: DataTypes.TIME,
     uuid: DataTypes.UUID,
     size: DataTypes.ENUM('S', 'M'),
-    json: DataTypes.JSON,
+    json: database.family === 'mssql' ? DataTypes.BLOB : DataTypes.JSON,
     written: 'VARCHAR(9)',
   })
   async function open(options = {}) {
@@ -45,7 +45,7 @@ onEveryEngine('filter values', (database) => {
     await things.Thing.bulkCreate([
       { text: 'Émile [*] 😀', small: 7, big: '9007199254740993', price: '19.9', float: 0.1, real: 0.1,
         double: 0.1, flag: true, at: '2025-03-04T00:00:00Z', day: '2025-03-04', time: '09:05:00',
-        uuid: UUID, size: 'M', json: { a: 1 }, written: 'x' },
+        uuid: UUID, size: 'M', json: database.family === 'mssql' ? Buffer.of(1) : { a: 1 }, written: 'x' },
       { text: '', big: '9007199254740992', price: '12345678901234567890.0000000001', flag: false,
         at: '2025-07-04T08:30:00.250Z' },
       { price: '12345678901234567890.0000000002' },

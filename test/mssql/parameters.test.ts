@@ -8,8 +8,8 @@ describe('statement text on SQL Server', () => {
     `select '@1 @2 $x $1 $$ ? :name'`,
     `select 1 as [@1 $x ? :name], 2 as "@2 $1 $$"`,
     `-- @1 $x ? :name\nselect /* @2 $1 $$ ? :name */ 1`,
-    `select N'żółć 🐘', $action, @@rowcount`,
-    `BEGIN TRANSACTION; update item set amount = 1; COMMIT`,
+    `select N'żółć 🐘', $identity, @@rowcount`,
+    `BEGIN TRANSACTION; update item set amount = 1; COMMIT; select 1`,
   ])('arrives unchanged: %s', async (text) => {
     const { peer, db } = await openMssql()
     await sql.raw(text).execute(db)

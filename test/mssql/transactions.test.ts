@@ -44,10 +44,10 @@ describe('transactions on SQL Server', () => {
       db
         .transaction()
         .setAccessMode(mode)
-        .execute((trx) => run(trx, mode))
+        .execute((trx) => run(trx, 'inside'))
     await expect(begin('read only')).rejects.toThrow('SQL Server has no "read only" transactions')
     await begin('read write')
-    expect(peer.texts).toEqual([BEGIN, 'read write', 'commit'])
+    expect(peer.texts).toEqual([BEGIN, 'inside', 'commit'])
   })
 
   it('do not pass to the next borrower when raw SQL leaves one open', async () => {

@@ -1,7 +1,9 @@
 import fc from 'fast-check'
 import { DataTypes } from 'sequelize'
+import { onOldestDrivers } from './extras.js'
 import { YesNo } from './pets.js'
-import type { Family } from './targets.js'
+import type { Family, Target } from './targets.js'
+import { expectWarnings } from './warnings.js'
 
 export interface Kind {
   readonly type: () => any
@@ -62,7 +64,8 @@ export const KINDS: Record<string, Kind> = {
     values: fc.integer().map((n) => (n / 100).toFixed(2)),
   },
   boolean: { type: () => DataTypes.BOOLEAN, values: fc.boolean() },
-  yesNo: { type: () => new YesNo(), values: fc.boolean() },
+  // On SQL Server, `bulkCreate` skips a custom type's encoding, and so cannot be the oracle.
+  yesNo: { type: () => new YesNo(), values: fc.boolean(), on: notMssql },
   date: { type: () => DataTypes.DATE, values: seconds },
   preciseDate: { type: () => DataTypes.DATE(3), values: date },
   dateOnly: { type: () => DataTypes.DATEONLY, values: fc.oneof(day, date) },
@@ -73,7 +76,7 @@ export const KINDS: Record<string, Kind> = {
   uuid: { type: () => DataTypes.UUID, values: fc.uuid() },
   enum: { type: () => DataTypes.ENUM('a', 'b c'), values: fc.constantFrom('a', 'b c') },
   blob: { type: () => DataTypes.BLOB, values: bytes },
-  json: { type: () => DataTypes.JSON, values: json, on: notMssql, comparable: ['sqlite'] },
+  json: { type: () => DataTypes.JSON, values: json, on: notMssql, comparable: ['sqlite', 'mysql'] },
   jsonb: { type: () => DataTypes.JSONB, values: json, on: ['postgres', 'sqlite'] },
   sqlText: { type: () => 'VARCHAR(20)', values: text },
   citext: { type: () => DataTypes.CITEXT, values: text, on: ['postgres', 'sqlite'] },
@@ -125,3 +128,16 @@ export const kindsOn = (family: Family) =>
 
 export const POSTGRES_EXTENSIONS =
   'create extension if not exists citext; create extension if not exists hstore'
+
+/** The oldest mysql2 does not know MariaDB's JSON columns, so Sequelize too reads them as text. */
+export const driverReadsJson = ({ name }: Target) =>
+  !(onOldestDrivers && name === 'mariadb by mysql2')
+
+/** mariadb 2.5 refuses to connect with an offset that is not a whole number of hours. */
+export const connectsIn = ({ dialect }: Target, timezone: string) =>
+  !(onOldestDrivers && dialect === 'mariadb' && /:(?!00)/.test(timezone))
+
+/** mysql2 knows no named zones, and says so for each connection. */
+export function expectZoneWarning({ dialect }: Target, timezone: string) {
+  if (dialect === 'mysql' && timezone.includes('/')) expectWarnings(/^Ignoring invalid timezone/)
+}

@@ -1,15 +1,21 @@
 import { sql, type Kysely } from 'kysely'
-import { DataTypes, type Options } from 'sequelize'
+import { DataTypes, Op, type Options } from 'sequelize'
 import { plainKysely, type Family, type TestDatabase } from './targets.js'
 
 /** A new instance with one empty table, `item`, and a plain Kysely on it. */
 export async function openItems(database: TestDatabase, options: Options = {}, config = {}) {
   const sequelize = database.open(options)
   const db = plainKysely(sequelize, config)
+  // On SQL Server a unique index takes only one null, unless it leaves them out.
+  const named = database.family === 'mssql' && { where: { name: { [Op.ne]: null } } }
   const Item = sequelize.define<any>(
     'item',
-    { name: { type: DataTypes.STRING(100), unique: true }, amount: DataTypes.INTEGER },
-    { tableName: 'item', timestamps: false },
+    { name: DataTypes.STRING(100), amount: DataTypes.INTEGER },
+    {
+      tableName: 'item',
+      timestamps: false,
+      indexes: [{ unique: true, fields: ['name'], ...named }],
+    },
   )
   await Item.sync({ force: true })
   const names = async () =>
@@ -59,6 +65,12 @@ export function deferred<T = void>() {
   let resolve!: (value: T) => void
   const promise = new Promise<T>((done) => (resolve = done))
   return { promise, resolve }
+}
+
+export async function collect<T>(rows: AsyncIterable<T>) {
+  const all = []
+  for await (const row of rows) all.push(row)
+  return all
 }
 
 export const failure = (promise: Promise<unknown>): Promise<any> =>

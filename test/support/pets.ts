@@ -55,11 +55,13 @@ export async function openPets(database: TestDatabase, options: Options = {}, co
   await Person.sync({ force: true })
   await Pet.sync({ force: true })
   const times = { createdAt: LONG_AGO, updatedAt: LONG_AGO }
-  await Person.bulkCreate([
+  // One by one, since `bulkCreate` skips a custom type's encoding on SQL Server.
+  for (const person of [
     { name: 'Ada', spend12m: 30, flag: true, bornAt: LONG_AGO, ...times },
     { name: 'Bob', spend12m: 10, ...times },
     { name: 'Cy', spend12m: 20, deletedAt: LONG_AGO, ...times },
   ])
+    await Person.create(person, { silent: true })
   await Pet.bulkCreate([
     { name: 'Rex', flag: true, ownerId: 1, ...times },
     { name: 'Old', flag: true, ownerId: 1, deletedAt: LONG_AGO, ...times },

@@ -5,7 +5,9 @@ import { join } from 'node:path'
 import { Kysely } from 'kysely'
 import { Sequelize, type Options } from 'sequelize'
 import { afterAll, afterEach, beforeAll, describe, expect, it, vi } from 'vitest'
-import { createKysely, KyselySequelizeDialect } from '../../src/index.js'
+import * as bridge from '../../src/index.js'
+import { driverFor } from './extras.js'
+import { startMariadb, startMysql, startPostgres, type Server } from './servers.js'
 
 export type Family = 'postgres' | 'mysql' | 'sqlite' | 'mssql'
 
@@ -15,17 +17,37 @@ export interface Target {
   readonly family: Family
   readonly url?: string
   readonly inMemory?: boolean
+  /** Starts another server of the same kind, for a test that restarts it or needs its own settings. */
+  readonly start?: (...settings: string[]) => Promise<Server>
+  /** MySQL 5.7 has no CTEs and no window functions. */
+  readonly lacksCtes?: boolean
 }
 
 const { env } = process
 
+/** Another loaded copy of the package, such as an app gets from its ESM and CommonJS builds. */
+export async function loadSecondCopy(): Promise<typeof bridge> {
+  vi.resetModules()
+  return await import('../../src/index.js')
+}
+
+// With this set, every Kysely comes from one copy, and the helpers that the tests call from another.
+const { createKysely, KyselySequelizeDialect } = env.TEST_TWO_COPIES
+  ? await loadSecondCopy()
+  : bridge
+
 /** The whole suite runs a second time with this on, where it has an effect. */
 export const prepare = Boolean(env.TEST_PREPARE)
 
+const postgres = { family: 'postgres', url: env.TEST_POSTGRES_URL, start: startPostgres } as const
+const mariadb = { family: 'mysql', url: env.TEST_MARIADB_URL, start: startMariadb } as const
+const mysql = { family: 'mysql', url: env.TEST_MYSQL57_URL, start: startMysql } as const
+
 const everyTarget: Target[] = [
-  { name: 'postgres', dialect: 'postgres', family: 'postgres', url: env.TEST_POSTGRES_URL },
-  { name: 'mysql2', dialect: 'mysql', family: 'mysql', url: env.TEST_MARIADB_URL },
-  { name: 'mariadb', dialect: 'mariadb', family: 'mysql', url: env.TEST_MARIADB_URL },
+  { name: 'postgres', dialect: 'postgres', ...postgres },
+  { name: 'mysql 5.7', dialect: 'mysql', ...mysql, lacksCtes: true },
+  { name: 'mariadb by mysql2', dialect: 'mysql', ...mariadb },
+  { name: 'mariadb', dialect: 'mariadb', ...mariadb },
   { name: 'sqlite file', dialect: 'sqlite', family: 'sqlite' },
   { name: 'sqlite memory', dialect: 'sqlite', family: 'sqlite', inMemory: true },
   { name: 'MYSQL_URL', dialect: 'mysql', family: 'mysql', url: env.MYSQL_URL },
@@ -63,7 +85,8 @@ export class TestDatabase {
 
   /** In memory, each instance is a database of its own. */
   open(options: Options = {}) {
-    const sequelize = new Sequelize({ ...this.options, logging: false, ...options })
+    const driver = driverFor(this.target.dialect)
+    const sequelize = new Sequelize({ ...this.options, ...driver, logging: false, ...options })
     this.#instances.push(sequelize)
     return sequelize
   }
@@ -126,7 +149,8 @@ export function onEveryEngine(
 }
 
 /** A test that has no meaning on the other engines, and so is not counted as skipped there. */
-export const itIf = (applies: boolean | undefined) => (applies ? it : () => {}) as typeof it
+export const itIf = (applies: boolean | undefined) =>
+  (applies ? it : Object.assign(() => {}, { each: () => () => {} })) as typeof it
 
 export const hasServer = (target: Target) => target.family !== 'sqlite'
 

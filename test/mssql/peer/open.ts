@@ -1,13 +1,15 @@
 import { Sequelize, type Options } from 'sequelize'
 import { expect, onTestFinished, vi } from 'vitest'
+import { driverFor } from '../../support/extras.js'
 import { borrowedFrom, plainKysely } from '../../support/targets.js'
+import { syntaxErrorsIn } from './grammar.js'
 import { TdsPeer } from './peer.js'
 
 export const tediousOptions = (options: object): Options => ({ dialectOptions: { options } })
 
 /**
  * A peer, a Sequelize with a pool of one, and a plain Kysely, all for the current test. When it
- * ends, no connection may be borrowed or in a transaction.
+ * ends, no connection may be borrowed or in a transaction, and every statement must be valid T-SQL.
  */
 export async function openMssql(options: Options = {}, kyselyConfig = {}) {
   const peer = await TdsPeer.start()
@@ -20,12 +22,15 @@ export async function openMssql(options: Options = {}, kyselyConfig = {}) {
     database: 'test',
     logging: false,
     pool: { max: 1 },
+    ...driverFor('mssql'),
     ...options,
   })
   onTestFinished(async () => {
     try {
       await vi.waitFor(() => expectIdle(sequelize, peer), { timeout: 10_000, interval: 5 })
       await sequelize.close()
+      const sent = peer.requests.filter(({ kind }) => kind === 'statement' || kind === 'batch')
+      expect(sent.flatMap(({ text }) => syntaxErrorsIn(text))).toEqual([])
     } finally {
       await peer.stop()
     }

@@ -49,7 +49,10 @@ export function parseRequest({ type, body }: Message): Request {
 }
 
 function parseStatement(reader: Reader) {
-  if (reader.uint(2) !== 0xffff || reader.uint(2) !== SP_EXECUTESQL) {
+  // tedious 16 calls the procedure by name, and later versions by number.
+  const nameLength = reader.uint(2)
+  const procedure = nameLength === 0xffff ? reader.uint(2) : reader.text(nameLength * 2)
+  if (procedure !== SP_EXECUTESQL && procedure !== 'sp_executesql') {
     throw new Error('The only procedure that the peer knows is sp_executesql.')
   }
   reader.take(2)
