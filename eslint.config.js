@@ -23,6 +23,8 @@ export default defineConfig(
     rules: {
       '@typescript-eslint/explicit-module-boundary-types': 'error',
       '@typescript-eslint/no-floating-promises': 'error',
+      // A bundler gives a file deep inside a package a second copy, with its state missing.
+      'no-restricted-imports': ['error', { patterns: [{ regex: '^(sequelize|kysely)/' }] }],
       // `async` without `await` turns a throw into a rejection, as Kysely's interfaces expect.
       '@typescript-eslint/require-await': 'off',
     },

@@ -6,6 +6,7 @@ import { backOff, retryOptionsOf, withinTimeout } from '../sequelize/retry.js'
 import { ormSearchPath } from '../sequelize/settings.js'
 import { ambientTransaction } from '../sequelize/transactions.js'
 import type { Row } from '../util/objects.js'
+import { markAsAborted, sessionTransactions } from './aborted.js'
 import { decoderOf } from './annotations.js'
 import type { KyselySequelizeDialectConfig } from './config.js'
 import { Execution, type Target } from './execution.js'
@@ -63,6 +64,15 @@ export class BridgeConnection implements DatabaseConnection {
     )
   }
 
+  pushFrame(frame: Frame, isInSession: boolean): void {
+    this.frames.push(frame)
+    if (isInSession) sessionTransactions.add(frame)
+  }
+
+  popFrame(): void {
+    sessionTransactions.delete(this.frames.pop()!)
+  }
+
   get hasLease(): boolean {
     return this.#lease !== undefined
   }
@@ -106,15 +116,19 @@ export class BridgeConnection implements DatabaseConnection {
     const execution = await this.#prepare(
       compiled,
       () => options?.signal?.throwIfAborted(),
+      options?.signal,
       loan && new Lease(loan),
     )
+    const { lease } = execution.plan
     try {
       for await (const rows of streamRows(execution, chunkSize, options?.signal)) {
         decode?.(rows)
         yield { rows: rows as R[] }
       }
+    } catch (error) {
+      throw this.#reported(execution, error)
     } finally {
-      this.#endPassingLease(execution)
+      this.#settle(lease)
     }
   }
 
@@ -134,7 +148,7 @@ export class BridgeConnection implements DatabaseConnection {
     for (let attempt = 1; ; attempt++) {
       let isExpired = false
       this.#execution = undefined
-      const running = this.#attempt(compiled, () => {
+      const running = this.#attempt(compiled, signal, () => {
         signal?.throwIfAborted()
         if (isExpired) throw new Error('The query timed out before it started.')
       })
@@ -155,12 +169,19 @@ export class BridgeConnection implements DatabaseConnection {
     }
   }
 
-  async #attempt(compiled: CompiledQuery, assertWanted: () => void): Promise<QueryResult<Row>> {
-    const execution = (this.#execution = await this.#prepare(compiled, assertWanted))
+  async #attempt(
+    compiled: CompiledQuery,
+    signal: AbortSignal | undefined,
+    assertWanted: () => void,
+  ): Promise<QueryResult<Row>> {
+    const execution = (this.#execution = await this.#prepare(compiled, assertWanted, signal))
+    const { lease } = execution.plan
     try {
       return await execution.run()
+    } catch (error) {
+      throw this.#reported(execution, error)
     } finally {
-      this.#endPassingLease(execution)
+      this.#settle(lease)
     }
   }
 
@@ -175,6 +196,7 @@ export class BridgeConnection implements DatabaseConnection {
   async #prepare(
     compiled: CompiledQuery,
     assertWanted: () => void,
+    signal: AbortSignal | undefined,
     passing?: Lease,
   ): Promise<Execution> {
     const { transaction, config } = this
@@ -184,6 +206,7 @@ export class BridgeConnection implements DatabaseConnection {
       searchPath: this.options.searchPath ?? ormSearchPath(config.sequelize),
       prepare: config.prepare,
       cursorClass: config.cursor,
+      isAbortable: signal !== undefined,
     }
     if (transaction) {
       const raw = connectionOf(transaction)
@@ -244,9 +267,16 @@ export class BridgeConnection implements DatabaseConnection {
     )
   }
 
-  /** A replica is borrowed for one statement, so that no later write can land on it. */
-  #endPassingLease({ plan: { lease } }: Execution): void {
+  /** Of Kysely's own dialects, only SQLite's marks the error with which a transaction ended. */
+  #reported({ damage }: Execution, error: unknown): unknown {
+    if (damage === 'transaction' && this.engine.name === 'sqlite') markAsAborted(error)
+    return error
+  }
+
+  #settle(lease: Lease | undefined): void {
+    // A replica is borrowed for one statement, so that no later write can land on it.
     if (lease !== this.#lease) lease?.end()
+    else if (lease?.isEnded) this.#lease = undefined
   }
 
   async #borrow(purpose: Purpose): Promise<Lease> {

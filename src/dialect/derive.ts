@@ -1,8 +1,8 @@
 import {
-  ControlledTransaction,
   Kysely,
   Transaction,
   type Command,
+  type ControlledTransaction,
   type KyselyPlugin,
   type KyselyProps,
 } from 'kysely'
@@ -22,8 +22,13 @@ export type KyselyOf<DB> = Kysely<DB> | Transaction<DB> | ControlledTransaction<
 /** A Kysely of the same kind as `db`, with a scope added. */
 export function derive<K extends AnyKysely>(db: K, bridge: Bridge, scope: Scope): K {
   const props = propsFor(db, bridge, scope)
-  if (db instanceof ControlledTransaction || db instanceof DerivedControlledTransaction) {
-    return new DerivedControlledTransaction(props, db as Controlled, scope) as unknown as K
+  // Not by its class, which may be that of another copy of Kysely or of this package.
+  if ('commit' in db) {
+    return new DerivedControlledTransaction(
+      props,
+      db as unknown as Controlled,
+      scope,
+    ) as unknown as K
   }
   return (db.isTransaction ? new Transaction(props) : new Kysely(props)) as unknown as K
 }

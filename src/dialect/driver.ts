@@ -3,16 +3,21 @@ import type { Sequelize, Transaction } from 'sequelize'
 import type { Engine } from '../engines/engine.js'
 import { engineOf } from '../engines/index.js'
 import { afterCommitHooks } from '../sequelize/transactions.js'
+import { sharedByCopies } from '../util/copies.js'
+import { markAsAborted } from './aborted.js'
 import type { KyselySequelizeDialectConfig } from './config.js'
 import { BridgeConnection } from './connection.js'
 import { SavepointFrame, sendInTransaction } from './savepoint-frame.js'
 import { TransactionFrame } from './transaction-frame.js'
 import { coordinateWithOrm } from './turns.js'
 
-const closings = new WeakMap<Sequelize, Promise<void>>()
+const closings = sharedByCopies('closings', () => new WeakMap<Sequelize, Promise<void>>())
 
 /** How many `afterCommit` hooks a transaction had at each of its named savepoints. */
-const hookCounts = new WeakMap<Transaction, Map<string, number>>()
+const hookCounts = sharedByCopies(
+  'hook counts',
+  () => new WeakMap<Transaction, Map<string, number>>(),
+)
 
 /** Kysely's driver on a Sequelize pool. {@link KyselySequelizeDialect} creates it for you. */
 export class KyselySequelizeDriver implements Driver {
@@ -54,7 +59,13 @@ export class KyselySequelizeDriver implements Driver {
   async commitTransaction(connection: DatabaseConnection): Promise<void> {
     const frame = (connection as BridgeConnection).frames.at(-1)
     if (!frame) throw new Error('There is no open transaction to commit.')
-    await frame.commit()
+    try {
+      await frame.commit()
+    } catch (error) {
+      // After a marked error, Kysely asks for no rollback.
+      if (frame.wasAborted && markAsAborted(error, frame)) await frame.rollback()
+      throw error
+    }
   }
 
   async rollbackTransaction(connection: DatabaseConnection): Promise<void> {

@@ -12,12 +12,13 @@ import type {
 import { isSelect } from '../engines/sql-text.js'
 import { toSequelizeError } from '../sequelize/errors.js'
 import type { Logging, RawConnection } from '../sequelize/internals.js'
-import { isReported, QueryReport } from '../sequelize/query-report.js'
+import { isReported, QueryReport, type Destination } from '../sequelize/query-report.js'
+import { stateOf } from '../sequelize/transactions.js'
 import type { Leave } from '../util/gate.js'
 import type { Row } from '../util/objects.js'
 import { ignore } from '../util/promises.js'
 import type { Lease } from './lease.js'
-import { finishEnded, recordDamage } from './shared-transaction.js'
+import { assertOpen, finishEnded, recordDamage, share } from './shared-transaction.js'
 import { enterTransaction, turnsOf } from './turns.js'
 
 /** Where a statement runs. A transaction of Kysely's own has both a lease and a transaction. */
@@ -48,11 +49,13 @@ const QUERY_TYPES: Readonly<Record<string, string>> = {
 
 /** One attempt at one statement on one connection. */
 export class Execution {
-  readonly plan: ExecutionPlan
+  plan: ExecutionPlan
   readonly report: QueryReport | undefined
   damage: Damage = 'none'
 
   #isRunning = false
+  #isMoved = false
+  #poisonedBy: Error | undefined
   #interruption: Promise<void> | undefined
 
   constructor(plan: ExecutionPlan) {
@@ -61,16 +64,23 @@ export class Execution {
     this.plan = plan
     if (isReported(sequelize, logging)) {
       const type = QUERY_TYPES[query.kind] ?? 'RAW'
-      this.report = new QueryReport(sequelize, raw, { sql, parameters, type, transaction, logging })
+      this.report = new QueryReport(sequelize, raw, {
+        sql,
+        parameters,
+        type,
+        transaction,
+        logging,
+        searchPath: statement.searchPath,
+      })
     }
   }
 
   async run(): Promise<QueryResult<Row>> {
     const { report } = this
-    const { command, raw, statement } = this.plan
     let leave: Leave | undefined
     try {
-      if (report) await report.runHooks('beforeQuery')
+      if (report) await this.announce()
+      const { command, raw, statement } = this.plan
       leave = this.#enterAtOnce() ?? (await this.enter(accessOf(statement.compiled)))
       const { perform } = command ?? {}
       const bound = perform ? { run: () => perform(raw) } : this.bind()
@@ -82,13 +92,27 @@ export class Execution {
     }
   }
 
+  /** Runs the `beforeQuery` hooks, and follows them to the connection that they have chosen. */
+  async announce(): Promise<void> {
+    try {
+      await this.report?.runHooks('beforeQuery')
+    } finally {
+      // A hook that throws may have released the connection first.
+      const destination = this.report?.destination
+      if (destination) this.#moveTo(destination)
+    }
+  }
+
   bind(): BoundStatement {
     return this.plan.engine.bind(this.plan.raw, this.plan.statement)
   }
 
   /** Waits for the connection to be free, and checks that it is still ours to use. */
   async enter(access: Access): Promise<Leave> {
-    const { raw, lease, transaction, command, assertWanted } = this.plan
+    const { engine, raw, lease, transaction, command, assertWanted } = this.plan
+    const promotion =
+      transaction && access === 'write' && !command && engine.source.beforeWrite?.(raw)
+    if (promotion) await promotion
     const leaveLoan = !transaction && lease?.loan.enter ? await lease.loan.enter(access) : ignore
     const turn = transaction && !command ? enterTransaction(raw, transaction) : turnsOf(raw).enter()
     const leaveTurn = typeof turn === 'function' ? turn : await turn
@@ -126,13 +150,43 @@ export class Execution {
     if (this.#endsTransaction()) await finishEnded(this.plan.transaction!)
     this.report?.logEnd()
     await this.report?.runHooks('afterQuery')
+    const { transaction } = this.plan
+    if (this.#poisonedBy && transaction) recordDamage(transaction, 'poisoned', this.#poisonedBy)
   }
 
   async interrupt(mode: InterruptMode): Promise<void> {
     if (!this.#isRunning) return
     if (mode === 'kill') this.#suffer('connection', new Error('The session was killed.'))
-    this.#interruption ??= this.plan.engine.interrupt(this.plan.raw, mode, () => this.#isRunning)
+    const { engine, raw, transaction } = this.plan
+    const isRunning = (): boolean => this.#isRunning
+    this.#interruption ??= engine.interrupt(raw, { mode, inTransaction: !!transaction, isRunning })
     await this.#interruption
+  }
+
+  #moveTo({ raw, transaction, searchPath }: Destination): void {
+    const { plan } = this
+    this.#isMoved = raw !== plan.raw || transaction !== plan.transaction
+    if (this.#isMoved && plan.command) {
+      throw new Error(
+        `A beforeQuery hook moved "${plan.command.sql}" out of its transaction. ` +
+          'Have the hook leave alone the queries that already have options.transaction.',
+      )
+    }
+    const statement = { ...plan.statement, inTransaction: !!transaction, searchPath }
+    this.plan = { ...plan, statement }
+    if (!this.#isMoved) return
+    // Sequelize does not release the connection of a query that a hook has given a transaction.
+    const isTakenOver =
+      !plan.transaction &&
+      transaction &&
+      (raw !== plan.raw || stateOf(transaction).connection === raw)
+    if (isTakenOver) plan.lease?.disown()
+    if (transaction) share(transaction)
+    const assertWanted = (): void => {
+      plan.assertWanted()
+      if (transaction) assertOpen(transaction)
+    }
+    this.plan = { ...plan, statement, raw, transaction, lease: undefined, assertWanted }
   }
 
   /** The usual case: a pooled connection that nobody else can be using. */
@@ -162,7 +216,9 @@ export class Execution {
     const { lease, transaction, isBoundary } = this.plan
     this.damage = damage
     if (damage === 'connection') lease?.break(error)
-    if (transaction && !isBoundary) recordDamage(transaction, damage, error)
+    // A hook that made the transaction commits it next, and a refusal would hide this error.
+    if (this.#isMoved && damage === 'poisoned') this.#poisonedBy = error
+    else if (transaction && !isBoundary) recordDamage(transaction, damage, error)
   }
 
   #endsTransaction(): boolean {

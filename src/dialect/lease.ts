@@ -15,6 +15,16 @@ export class Lease {
     return this.#brokenBy !== undefined
   }
 
+  get isEnded(): boolean {
+    return this.#isEnded
+  }
+
+  /** For a connection that someone else has released. A second release could free another's. */
+  disown(): void {
+    if (!this.#isEnded) this.loan.forget?.()
+    this.#isEnded = true
+  }
+
   break(cause: Error): void {
     this.#brokenBy ??= cause
   }

@@ -15,3 +15,8 @@ export function tableAfter(
   const result = plugin.transformQuery({ node, queryId: createQueryId() }) as SelectQueryNode
   return (result.from?.froms[0] as Partial<TableNode> | undefined)?.table
 }
+
+/** Kysely 0.28 has an ES module and a CommonJS build, each with its own classes. */
+export function isPluginOf(type: new (...options: never[]) => object, plugin: object): boolean {
+  return plugin instanceof type || plugin.constructor.name === type.name
+}

@@ -19,12 +19,14 @@ export async function* streamRows(
   signal: AbortSignal | undefined,
 ): AsyncGenerator<Row[]> {
   // Kysely only stops listening. In a transaction, a cancel could undo more than this statement.
-  const cancel = (): void => void execution.interrupt('cancel').catch(ignore)
-  const { transaction, statement } = execution.plan
-  if (!transaction && isSelect(statement.compiled)) signal?.addEventListener('abort', cancel)
+  const cancel = (): void => {
+    const { transaction, statement } = execution.plan
+    if (!transaction && isSelect(statement.compiled)) execution.interrupt('cancel').catch(ignore)
+  }
+  signal?.addEventListener('abort', cancel)
   let source: RowSource | undefined
   try {
-    await execution.report?.runHooks('beforeQuery')
+    await execution.announce()
     source = await openSource(execution, chunkSize)
     for (let rows = await source.read(); rows.length > 0; rows = await source.read()) yield rows
   } catch (error) {

@@ -1,9 +1,12 @@
 import type { CompiledQuery, TransactionSettings } from 'kysely'
 import type { Transaction } from 'sequelize'
 import type { Command } from '../engines/engine.js'
+import { IN_FAILED_TRANSACTION } from '../engines/postgres/client.js'
 import { isSelect } from '../engines/sql-text.js'
+import { driverErrorOf } from '../sequelize/errors.js'
 import { acquireTimeout } from '../sequelize/pool.js'
 import { adoptTransaction, afterCommitHooks, rootOf, stateOf } from '../sequelize/transactions.js'
+import { sharedByCopies } from '../util/copies.js'
 import { Gate, type Leave } from '../util/gate.js'
 import type { BridgeConnection } from './connection.js'
 import { assertOpen, connectionOf, isOpen, markEndedBy, share } from './shared-transaction.js'
@@ -13,7 +16,7 @@ const STILL_OPEN =
   'Timed out waiting for another savepoint of this transaction to end. ' +
   'Savepoints on one connection nest; they cannot run side by side.'
 
-let nextNumber = 0
+const savepointNames = sharedByCopies('savepoint names', () => ({ count: 0 }))
 
 /** Records a write that one savepoint makes while a later one is open, and could undo. */
 export function noteStatement(transaction: Transaction, compiled: CompiledQuery): void {
@@ -40,16 +43,18 @@ export class SavepointFrame implements Frame {
   /** Earlier savepoints whose writes lie inside this one. */
   readonly guests = new Set<SavepointFrame>()
   readonly isExclusive: boolean
+  wasAborted = false
 
   readonly #connection: BridgeConnection
   readonly #parent: Transaction
   readonly #open: SavepointFrame[]
-  readonly #name = `kysely_savepoint_${nextNumber++}`
+  readonly #name = `kysely_savepoint_${savepointNames.count++}`
   readonly #parentHookCount: number
   readonly #life: Gate
   readonly #endLife: Leave
-  #isStarting = true
-  #hasLostWrites = false
+  // Not #private: the frames beside this one may come from another copy of the package.
+  private isStarting = true
+  private hasLostWrites = false
 
   static async begin(
     connection: BridgeConnection,
@@ -59,17 +64,17 @@ export class SavepointFrame implements Frame {
     assertInherited(parent, settings)
     const open = share(parent).savepoints
     // A savepoint whose callback has not started cannot be the caller: this one runs beside it.
-    for (let last = open.at(-1); last && (last.#isStarting || last.isExclusive); last = open.at(-1))
+    for (let last = open.at(-1); last && (last.isStarting || last.isExclusive); last = open.at(-1))
       await last.ended()
     const frame = new SavepointFrame(connection, parent, open)
     try {
       await frame.#send(connection.engine.transactions.savepoint(frame.#name))
     } catch (error) {
-      frame.#close('rollback')
+      frame.close('rollback')
       throw error
     }
-    frame.#isStarting = false
-    connection.frames.push(frame)
+    frame.isStarting = false
+    connection.pushFrame(frame, connection.mayBePinned)
   }
 
   private constructor(connection: BridgeConnection, parent: Transaction, open: SavepointFrame[]) {
@@ -91,7 +96,7 @@ export class SavepointFrame implements Frame {
       // Releasing this savepoint would release the later ones too.
       for (let [later] = this.#later(); later; [later] = this.#later()) await later.ended()
       assertOpen(this.transaction)
-      if (this.#hasLostWrites) {
+      if (this.hasLostWrites) {
         throw new Error(
           'A savepoint that ran beside this one was rolled back, and took writes of this one ' +
             'with it. Await one db.transaction() before starting the next in the same transaction.',
@@ -100,26 +105,28 @@ export class SavepointFrame implements Frame {
       stateOf(this.transaction).finished = 'commit'
       await this.#send(this.#connection.engine.transactions.release(this.#name))
     } catch (error) {
+      const { code } = driverErrorOf(error) as { code?: string }
+      this.wasAborted = code === IN_FAILED_TRANSACTION || !!share(this.#parent).endedBy
       await this.#undo()
       throw error
     }
     // Nothing is stored until the owner commits.
     afterCommitHooks(this.#parent).push(...afterCommitHooks(this.transaction))
-    this.#close('commit')
-    this.#connection.frames.pop()
+    this.close('commit')
+    this.#connection.popFrame()
   }
 
   async rollback(): Promise<void> {
     await this.#undo()
-    this.#connection.frames.pop()
+    this.#connection.popFrame()
   }
 
   async #undo(): Promise<void> {
     if (!this.#open.includes(this)) return
-    for (const later of this.#later()) later.#close('rollback')
+    for (const later of this.#later()) later.close('rollback')
     // Under CLS, the ORM's calls inside a savepoint hang their hooks on the transaction around it.
     if (!this.isExclusive) afterCommitHooks(this.#parent).splice(this.#parentHookCount)
-    for (const guest of this.guests) guest.#hasLostWrites = true
+    for (const guest of this.guests) guest.hasLostWrites = true
     stateOf(this.transaction).finished = 'rollback'
     try {
       await this.#send(this.#connection.engine.transactions.rollbackTo(this.#name))
@@ -127,7 +134,7 @@ export class SavepointFrame implements Frame {
       // The owner must not commit writes that could not be undone.
       if (isOpen(this.#parent)) markEndedBy(this.#parent, error as Error)
     } finally {
-      this.#close('rollback')
+      this.close('rollback')
     }
   }
 
@@ -140,7 +147,7 @@ export class SavepointFrame implements Frame {
     ;(await this.#life.enter())()
   }
 
-  #close(outcome: 'commit' | 'rollback'): void {
+  private close(outcome: 'commit' | 'rollback'): void {
     stateOf(this.transaction).finished = outcome
     const index = this.#open.indexOf(this)
     if (index >= 0) this.#open.splice(index, 1)

@@ -14,7 +14,7 @@ import { withCompileOptions, withRootOptions } from './annotations.js'
 import { bridgeOf } from './bridge.js'
 import type { BridgeConnection } from './connection.js'
 import type { CompileOptions, RunOptions } from './options.js'
-import { tableAfter } from './probe-plugin.js'
+import { isPluginOf, tableAfter } from './probe-plugin.js'
 
 type Consumer<T> = (connection: DatabaseConnection) => Promise<T>
 type CallOptions = Parameters<QueryExecutor['executeQuery']>[1]
@@ -25,6 +25,17 @@ export interface Scope {
   readonly compile?: CompileOptions | undefined
 }
 
+/** By a registered symbol, so that another copy of the package knows this executor too. */
+const PARTS = Symbol.for('kysely-sequelize-bridge.executor')
+
+interface Parts {
+  readonly inner: QueryExecutor
+  readonly scope: Scope
+}
+
+const partsOf = (executor: QueryExecutor): Parts =>
+  (executor as { [PARTS]?: Parts })[PARTS] ?? { inner: executor, scope: {} }
+
 /** Adds options to another executor, whose plugins, log and connections it keeps. */
 export class ScopedExecutor implements QueryExecutor {
   readonly #inner: QueryExecutor
@@ -32,16 +43,20 @@ export class ScopedExecutor implements QueryExecutor {
   readonly #compileOptions: CompileOptions | undefined
   #forStatements: QueryExecutor | undefined
 
-  constructor(inner: QueryExecutor, { run, compile }: Scope) {
-    const base = ScopedExecutor.scopeOf(inner)
-    this.#inner = #scope in inner ? inner.#inner : inner
+  constructor(executor: QueryExecutor, { run, compile }: Scope) {
+    const { inner, scope: base } = partsOf(executor)
+    this.#inner = inner
     this.#scope = { run: merge(base.run, run), compile: merge(base.compile, compile) }
     const options = this.#scope.compile
     this.#compileOptions = options && Object.keys(options).length > 0 ? options : undefined
   }
 
   static scopeOf(executor: QueryExecutor): Scope {
-    return #scope in executor ? executor.#scope : {}
+    return partsOf(executor).scope
+  }
+
+  get [PARTS](): Parts {
+    return { inner: this.#inner, scope: this.#scope }
   }
 
   get adapter(): DialectAdapter {
@@ -108,7 +123,7 @@ export class ScopedExecutor implements QueryExecutor {
   /** The compiler must tell a model moved by `withSchema` from another table of the same name. */
   #scopeWith(plugin: KyselyPlugin, runsFirst = false): Scope {
     const { run, compile } = this.#scope
-    if (!compile || !(plugin instanceof WithSchemaPlugin)) return this.#scope
+    if (!compile || !isPluginOf(WithSchemaPlugin, plugin)) return this.#scope
     if (compile.schema && !runsFirst) return this.#scope
     return { run, compile: { ...compile, schema: tableAfter(plugin, 'table')?.schema?.name } }
   }

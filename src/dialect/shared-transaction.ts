@@ -9,6 +9,7 @@ import {
   rootOf,
   stateOf,
 } from '../sequelize/transactions.js'
+import { sharedByCopies } from '../util/copies.js'
 import { ignore } from '../util/promises.js'
 import type { SavepointFrame } from './savepoint-frame.js'
 
@@ -22,13 +23,14 @@ export interface SharedTransaction {
   readonly savepoints: SavepointFrame[]
 }
 
-export const ABORTED = 'Transaction was aborted by an earlier error, and nothing was committed.'
-
 export const HALF_DONE =
   'This transaction cannot commit while a db.transaction() or upsert() inside it is half done. ' +
   'Await that first.'
 
-const sharedTransactions = new WeakMap<Transaction, SharedTransaction>()
+const sharedTransactions = sharedByCopies(
+  'shared transactions',
+  () => new WeakMap<Transaction, SharedTransaction>(),
+)
 
 export function sharedStateOf(transaction: Transaction): SharedTransaction | undefined {
   return sharedTransactions.get(rootOf(transaction))

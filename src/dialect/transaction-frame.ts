@@ -1,28 +1,25 @@
-import * as kysely from 'kysely'
+import { validateTransactionSettings, type IsolationLevel, type TransactionSettings } from 'kysely'
 import type { Transaction } from 'sequelize'
-import type { Command, TransactionPlan } from '../engines/engine.js'
+import type { Access, Command, TransactionPlan } from '../engines/engine.js'
 import { driverErrorOf } from '../sequelize/errors.js'
 import { labelConnection, labelOf } from '../sequelize/pool.js'
 import { defaultIsolationLevel } from '../sequelize/settings.js'
 import { adoptTransaction, afterCommitHooks, stateOf } from '../sequelize/transactions.js'
 import type { Leave } from '../util/gate.js'
 import { ignore } from '../util/promises.js'
+import { abortedError } from './aborted.js'
 import type { BridgeConnection } from './connection.js'
 import type { Target } from './execution.js'
 import type { Lease } from './lease.js'
-import {
-  ABORTED,
-  assertNotEndedByServer,
-  assertOpen,
-  HALF_DONE,
-  share,
-} from './shared-transaction.js'
+import { assertNotEndedByServer, assertOpen, HALF_DONE, share } from './shared-transaction.js'
 
 /** A transaction that Kysely opened: a whole one, or a savepoint in a shared one. */
 export interface Frame {
   readonly transaction: Transaction
   /** The `transaction` option under which it was opened. */
   readonly chosen: Transaction | null | undefined
+  /** Whether a failed commit found that an earlier error had doomed the transaction. */
+  readonly wasAborted: boolean
   /** After a failure the frame stays, refusing statements, until Kysely rolls it back. */
   commit(): Promise<void>
   rollback(): Promise<void>
@@ -37,6 +34,7 @@ export interface CommandTarget extends Target {
 export class TransactionFrame implements Frame {
   readonly transaction: Transaction
   readonly chosen: Transaction | null | undefined
+  wasAborted = false
 
   readonly #connection: BridgeConnection
   readonly #lease: Lease
@@ -47,27 +45,27 @@ export class TransactionFrame implements Frame {
 
   static async begin(
     connection: BridgeConnection,
-    { accessMode, isolationLevel }: kysely.TransactionSettings,
+    { accessMode, isolationLevel }: TransactionSettings,
   ): Promise<void> {
     const keepsSession = connection.mayBePinned || connection.hasLease
     const lease = await connection.lease(keepsSession ? 'statement' : 'transaction')
-    isolationLevel ??= defaultIsolationLevel(connection.config.sequelize) as kysely.IsolationLevel
+    isolationLevel ??= defaultIsolationLevel(connection.config.sequelize) as IsolationLevel
     // The instance's default has not been through Kysely's check, and goes into the SQL.
-    kysely.validateTransactionSettings({ isolationLevel })
+    validateTransactionSettings({ isolationLevel })
     const frame = new TransactionFrame(
       connection,
       lease,
       { accessMode, isolationLevel },
       keepsSession,
     )
-    await frame.#begin()
-    connection.frames.push(frame)
+    await frame.#begin(accessMode === 'read only' ? 'read-only transaction' : 'transaction')
+    connection.pushFrame(frame, keepsSession)
   }
 
   private constructor(
     connection: BridgeConnection,
     lease: Lease,
-    settings: kysely.TransactionSettings,
+    settings: TransactionSettings,
     keepsSession: boolean,
   ) {
     const { raw } = lease.loan
@@ -92,25 +90,27 @@ export class TransactionFrame implements Frame {
       const { rows } = await this.#send(this.#plan.commit, () =>
         assertNotEndedByServer(transaction),
       )
-      if (rows[0]?.rolledBack) throw abortedError()
+      this.wasAborted = Boolean(rows[0]?.rolledBack)
+      if (this.wasAborted) throw abortedError()
     } catch (error) {
+      this.wasAborted ||= share(transaction).endedBy !== undefined
       // The holder of a controlled transaction may never call rollback.
       await this.#undo()
       if (!this.#keepsSession) this.#connection.endLease()
       throw error
     }
     await this.#finish()
-    this.#connection.frames.pop()
+    this.#connection.popFrame()
     await this.#runAfterCommitHooks()
   }
 
   async rollback(): Promise<void> {
     await this.#undo()
-    this.#connection.frames.pop()
+    this.#connection.popFrame()
   }
 
-  async #begin(): Promise<void> {
-    this.#leave = (await this.#lease.loan.enter?.('transaction')) ?? ignore
+  async #begin(access: Access): Promise<void> {
+    this.#leave = (await this.#lease.loan.enter?.(access)) ?? ignore
     let sent = 0
     try {
       for (const command of this.#plan.begin) {
@@ -162,16 +162,4 @@ export class TransactionFrame implements Frame {
     const target = { raw: lease.loan.raw, lease, transaction, isBoundary: true, assertWanted }
     return this.#connection.send(command, target)
   }
-}
-
-/**
- * Of Kysely's class, where it has one, but without its mark: on seeing that, any Kysely transaction
- * that the error passes through would skip its own rollback.
- */
-function abortedError(): Error {
-  const { AbortedTransactionError = Error } = { ...kysely } as {
-    AbortedTransactionError?: new () => Error
-  }
-  const error = Object.assign(new Error(ABORTED), { name: 'AbortedTransactionError' })
-  return Object.setPrototypeOf(error, AbortedTransactionError.prototype as object) as Error
 }

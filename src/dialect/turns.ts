@@ -5,9 +5,10 @@ import { driverErrorOf } from '../sequelize/errors.js'
 import type { RawConnection } from '../sequelize/internals.js'
 import { interceptOrmStatements, type OrmStatement } from '../sequelize/orm-statements.js'
 import { outcomeOf, rootOf } from '../sequelize/transactions.js'
+import { sharedByCopies } from '../util/copies.js'
 import { Gate, type Leave } from '../util/gate.js'
+import { abortedError, markAsAborted } from './aborted.js'
 import {
-  ABORTED,
   assertNotEndedByServer,
   assertOpen,
   HALF_DONE,
@@ -23,8 +24,8 @@ class Turns extends Gate {
   ormStatements = 0
 }
 
-const turnsByConnection = new WeakMap<RawConnection, Turns>()
-const coordinated = new WeakSet<Sequelize>()
+const turnsByConnection = sharedByCopies('turns', () => new WeakMap<RawConnection, Turns>())
+const coordinated = sharedByCopies('coordinated instances', () => new WeakSet<Sequelize>())
 
 export function turnsOf(raw: RawConnection): Turns {
   let turns = turnsByConnection.get(raw)
@@ -53,7 +54,7 @@ export function coordinateWithOrm(sequelize: Sequelize, engine: Engine): void {
   if (coordinated.has(sequelize)) return
   coordinated.add(sequelize)
   const { orderOrm } = engine.source
-  interceptOrmStatements(sequelize, orderOrm ? 'all' : 'in transactions', (statement, run) => {
+  interceptOrmStatements(sequelize, (statement, run) => {
     const { transaction } = statement
     const inTurn = transaction ? () => runInTurn(engine, statement, transaction, run) : run
     return orderOrm ? orderOrm(statement, inTurn) : inTurn()
@@ -88,6 +89,9 @@ async function runInTurn(
     }
     return await run()
   } catch (error) {
+    const isAborted =
+      sharedStateOf(transaction)?.endedBy || (error as Error).name === 'AbortedTransactionError'
+    if (boundary === 'commit' && isAborted) markAsAborted(error)
     const isFromDriver = driverErrorOf(error) !== error
     if (isFromDriver && !boundary && sharedStateOf(transaction) && isRootOpen(transaction)) {
       const damage = await engine.damage(raw, driverErrorOf(error), true)
@@ -105,7 +109,7 @@ async function assertNotPoisoned(engine: Engine, raw: RawConnection): Promise<vo
   try {
     await engine.bind(raw, { compiled: CompiledQuery.raw('select 1'), inTransaction: true }).run()
   } catch (cause) {
-    throw new Error(ABORTED, { cause })
+    throw abortedError(cause)
   }
 }
 

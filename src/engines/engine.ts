@@ -3,6 +3,7 @@ import type { RawConnection } from '../sequelize/internals.js'
 import type { OrmInterceptor } from '../sequelize/orm-statements.js'
 import type { Leave } from '../util/gate.js'
 import type { Row } from '../util/objects.js'
+import type { SqlScanner } from './sql-text.js'
 
 export type EngineName = 'postgres' | 'mysql' | 'mariadb' | 'sqlite' | 'mssql'
 
@@ -11,18 +12,19 @@ export interface Engine {
   readonly name: EngineName
   readonly subDialect: Omit<Dialect, 'createDriver'>
   readonly grammar: Grammar
+  readonly scanner: SqlScanner
   readonly source: ConnectionSource
   readonly transactions: TransactionSyntax
   /** Turns a parameter into what the driver takes, or throws if it has no SQL value. */
   encode(value: unknown): unknown
-  /** A value as SQL text that holds no `$`, for statements that pass through the ORM. */
+  /** A value as SQL text in which the ORM sees no parameter, for statements that pass through it. */
   literal(value: unknown): string
   /** Respells the strings in SQL text that the ORM would mistake for bind parameters. */
   readonly shieldStrings: (sql: string) => string
   /** Readies a statement. Errors in its text or values surface here, apart from the driver's. */
   bind(raw: RawConnection, statement: Statement): BoundStatement
-  /** Stops the running statement, unless `isRunning` turns false first. */
-  interrupt(raw: RawConnection, mode: InterruptMode, isRunning: () => boolean): Promise<void>
+  /** Stops the running statement, and never another session's. */
+  interrupt(raw: RawConnection, interruption: Interruption): Promise<void>
   /** What a driver error did beyond failing its statement. */
   damage(raw: RawConnection, error: Error, inTransaction: boolean): Damage | Promise<Damage>
 }
@@ -47,9 +49,48 @@ export interface Grammar {
   readonly writableCtes?: boolean
   /** A null parameter has a text type, which a binary column refuses. */
   readonly typedNulls?: boolean
+  /** There is `is null`, but no `is true`. */
+  readonly lacksIsTrue?: boolean
+  /** An identity column refuses `default` in a list of values. */
+  readonly omitsNewIds?: boolean
+  /** A merge takes one update for matched rows, and one for the rows that its source lacks. */
+  readonly mergesWithOneUpdate?: boolean
+  /** A subquery can have an `order by` only with an `offset`. */
+  readonly ordersOnlyWithOffset?: boolean
+  /** The column types without a zone, which a Date parameter would be compared with as UTC. */
+  readonly zonelessTypes?: RegExp
+  /** The cast that makes a number written as text exact, where text counts as a double. */
+  readonly exactNumber?: (text: string) => Template | undefined
+  /** The cast that keeps a date's text from turning a `coalesce` or a union into text. */
+  readonly exactDate?: Template
+  readonly json?: JsonGrammar
+}
+
+/** SQL in pieces, with the same operand between each two. */
+export type Template = readonly string[]
+
+/** How JSON is compared as JSON, and not as its text. */
+export interface JsonGrammar {
+  /** Around a column of type `JSON`. */
+  readonly column?: Template
+  /** Around a parameter that holds JSON text. */
+  readonly parameter?: Template
+  /** Around what a `->` path gives. */
+  readonly path: Template
+  /** The parameter that such a path is compared with, if not the value's JSON text. */
+  readonly pathValue?: (value: unknown) => unknown
+  /** Whether a union may give its JSON columns as text. */
+  readonly isLostInUnions?: () => boolean
 }
 
 export type InterruptMode = 'cancel' | 'kill'
+
+export interface Interruption {
+  readonly mode: InterruptMode
+  readonly inTransaction: boolean
+  /** Once this turns false, there is nothing left to stop. */
+  readonly isRunning: () => boolean
+}
 
 /** `poisoned`: the transaction is open, but takes nothing more until a rollback. */
 export type Damage = 'none' | 'poisoned' | 'transaction' | 'connection'
@@ -60,6 +101,8 @@ export interface Statement {
   readonly searchPath?: string | undefined
   readonly prepare?: boolean
   readonly cursorClass?: unknown
+  /** Whether it has a signal that may interrupt it. */
+  readonly isAbortable?: boolean
 }
 
 export interface BoundStatement {
@@ -78,12 +121,14 @@ export interface Cursor {
 }
 
 export type Purpose = 'replica' | 'statement' | 'transaction'
-export type Access = 'chunk' | 'read' | 'write' | 'transaction'
+export type Access = 'chunk' | 'read' | 'write' | 'transaction' | 'read-only transaction'
 
 export interface ConnectionSource {
   borrow(purpose: Purpose): Promise<Loan>
   /** A connection for one streamed select alone, where sharing would hold others back. */
   borrowForStream?(): Promise<Loan | undefined>
+  /** Waits until the transaction on this connection, which has only read so far, may write. */
+  beforeWrite?(raw: RawConnection): Promise<void> | undefined
   /** Orders the ORM's statements where the engine has no pool to do it. */
   readonly orderOrm?: OrmInterceptor
 }
@@ -93,6 +138,8 @@ export interface Loan {
   /** Waits until this kind of work cannot mix with, or be locked out by, someone else's. */
   enter?(access: Access): Promise<Leave>
   giveBack(broken: boolean): void
+  /** Ends the loan without releasing the connection. */
+  forget?(): void
 }
 
 /** A statement that controls a transaction. */

@@ -1,4 +1,5 @@
 import type { Sequelize } from 'sequelize'
+import { sharedByCopies } from '../util/copies.js'
 import { kindOf } from '../util/objects.js'
 import type { Engine, EngineName } from './engine.js'
 import { createMssqlEngine } from './mssql/engine.js'
@@ -14,7 +15,7 @@ const FACTORIES: Readonly<Record<EngineName, (sequelize: Sequelize) => Engine>> 
   mssql: createMssqlEngine,
 }
 
-const engines = new WeakMap<Sequelize, Engine>()
+const engines = sharedByCopies('engines', () => new WeakMap<Sequelize, Engine>())
 
 /** One engine for each instance, so that every dialect on it shares the same ordering. */
 export function engineOf(sequelize: Sequelize): Engine {

@@ -51,6 +51,13 @@ export function quoteString(text: string): string {
   return `'${text.replaceAll("'", "''")}'`
 }
 
+/** A number as text without an exponent, which SQL would not read as an exact number. */
+export function decimalText(value: number | bigint): string {
+  const text = String(value)
+  if (!text.includes('e')) return text
+  return value.toLocaleString('en-US', { useGrouping: false, maximumSignificantDigits: 17 })
+}
+
 /** After a minus sign, a bare negative number would open a comment. */
 export function numberLiteral(value: number | bigint): string {
   return value < 0 ? `(${value})` : String(value)

@@ -6,12 +6,12 @@ interface Flow {
 }
 
 /** Turns a driver that pushes rows into one that is read from, pausing it between reads. */
-export class RowQueue {
+export class RowQueue<Item = Row> {
   /** Settles, without an error, when the driver has finished the statement. */
   readonly ended: Promise<void>
 
   readonly #flow: Flow
-  #rows: Row[] = []
+  #rows: Item[] = []
   #wanted = 1
   #wake: (() => void) | undefined
   #markEnded!: () => void
@@ -32,7 +32,7 @@ export class RowQueue {
     return this.#error
   }
 
-  push(row: Row): void {
+  push(row: Item): void {
     if (this.#isDiscarding || this.#rows.push(row) < this.#wanted) return
     this.#flow.pause()
     this.#wake?.()
@@ -47,7 +47,7 @@ export class RowQueue {
     this.#wake?.()
   }
 
-  async read(count: number): Promise<Row[]> {
+  async read(count: number): Promise<Item[]> {
     this.#wanted = count
     if (this.#rows.length < count && !this.#isEnded) {
       await new Promise<void>((resolve) => {

@@ -8,6 +8,7 @@ export type Logging = boolean | ((sql: string, timing?: number) => void)
 export interface ServerConfig {
   readonly host?: string
   readonly port?: number | string
+  readonly dialectOptions?: Readonly<Record<string, unknown>>
 }
 
 export interface OrmQueryOptions {
@@ -35,6 +36,7 @@ export interface RetryOptions {
 export interface OrmQuery {
   sql?: string
   readonly connection: RawConnection
+  readonly options: OrmQueryOptions
   run(sql: string, parameters: unknown): Promise<unknown>
   formatError(error: Error): Error
 }

@@ -12,6 +12,7 @@ export const HOOK_NAME = 'kysely-sequelize-bridge'
 /** A statement that the ORM is about to hand to the driver. */
 export interface OrmStatement {
   readonly raw: RawConnection
+  readonly sql: string
   readonly transaction: Transaction | undefined
   /** Set when the statement opens or ends its transaction. A savepoint does neither. */
   readonly boundary: 'begin' | 'commit' | 'rollback' | undefined
@@ -28,21 +29,17 @@ export type OrmInterceptor = (
  * Lets the bridge decide when the ORM's statements start. It adds one named `beforeQuery` hook and
  * wraps `run` on the query object of that one call, so no class or prototype changes.
  */
-export function interceptOrmStatements(
-  sequelize: Sequelize,
-  scope: 'all' | 'in transactions',
-  intercept: OrmInterceptor,
-): void {
+export function interceptOrmStatements(sequelize: Sequelize, intercept: OrmInterceptor): void {
   const hook = (options: OrmQueryOptions, query: OrmQuery): void => {
-    const transaction = options.transaction ?? undefined
-    if (!transaction && scope === 'in transactions') return
     const run = query.run.bind(query)
     query.run = (sql, parameters) => {
       // Some queries call `run` again for follow-ups, inside the turn they already have.
       query.run = run
+      // Read only now, since a later hook may move the statement into a transaction.
+      const transaction = options.transaction ?? undefined
       const undoes = Boolean(options.completesTransaction) && sql.startsWith('ROLLBACK')
       const boundary = transaction && boundaryOf(transaction, options, sql)
-      return intercept({ raw: query.connection, transaction, boundary, undoes }, () =>
+      return intercept({ raw: query.connection, sql, transaction, boundary, undoes }, () =>
         query.run(sql, parameters),
       )
     }

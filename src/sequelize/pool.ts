@@ -54,12 +54,12 @@ export function acquireTimeout(
 }
 
 /** Opens a short-lived connection to the server that `raw` talks to, past a pool that may be full. */
-export async function withControlConnection(
+export async function withControlConnection<T>(
   sequelize: Sequelize,
   raw: RawConnection,
   address: ServerConfig,
-  use: (control: RawConnection) => Promise<unknown>,
-): Promise<void> {
+  use: (control: RawConnection) => Promise<T>,
+): Promise<T> {
   const internals = internalsOf(sequelize)
   const manager = internals.connectionManager
   const config = serverConfigOf(sequelize, raw, address)
@@ -67,7 +67,7 @@ export async function withControlConnection(
   await internals.runHooks('beforeConnect', config)
   const control = await manager.connect(config)
   try {
-    await use(control)
+    return await use(control)
   } finally {
     await manager.disconnect(control)
   }

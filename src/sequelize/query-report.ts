@@ -15,6 +15,14 @@ export interface ReportedQuery {
   readonly type: string
   readonly transaction: Transaction | undefined
   readonly logging: Logging | undefined
+  readonly searchPath: string | undefined
+}
+
+/** Where the `beforeQuery` hooks have left a statement to run. */
+export interface Destination {
+  readonly raw: RawConnection
+  readonly transaction: Transaction | undefined
+  readonly searchPath: string | undefined
 }
 
 export function isReported(sequelize: Sequelize, logging: Logging | undefined): boolean {
@@ -42,6 +50,7 @@ export class QueryReport {
       bind: reported.parameters,
       transaction: reported.transaction,
       logging: effectiveLogging(sequelize, reported.logging),
+      searchPath: reported.searchPath,
     }
     if (hasQueryHooks(sequelize)) {
       this.#query = new dialect.Query(raw, sequelize, this.#options)
@@ -51,6 +60,13 @@ export class QueryReport {
 
   async runHooks(name: 'beforeQuery' | 'afterQuery'): Promise<void> {
     if (this.#query) await internalsOf(this.#sequelize).runHooks(name, this.#options, this.#query)
+  }
+
+  /** Read from the three places in which `sequelize.query()` would find a hook's changes. */
+  get destination(): Destination | undefined {
+    const query = this.#query
+    const transaction = this.#options.transaction ?? undefined
+    return query && { raw: query.connection, transaction, searchPath: query.options.searchPath }
   }
 
   logStart(): void {
@@ -70,7 +86,8 @@ export class QueryReport {
   }
 
   #text(): string {
-    const { sql, parameters, transaction } = this.#reported
+    const { sql, parameters } = this.#reported
+    const { transaction } = this.#options
     const line = `(${transaction ? stateOf(transaction).id : 'default'}): ${sql}`
     if (parameters.length === 0 || !this.#isOn('logQueryParameters')) return line
     return `${line}${sql.endsWith(';') ? '' : ';'} ${parameters.map(showParameter).join(', ')}`

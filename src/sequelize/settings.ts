@@ -1,12 +1,31 @@
 import type { Sequelize } from 'sequelize'
+import type { Row } from '../util/objects.js'
 import { internalsOf } from './internals.js'
 
 export function timezoneOf(sequelize: Sequelize): string {
   return internalsOf(sequelize).options.timezone
 }
 
+/** Zero until Sequelize has connected. */
+export function serverMajorVersion(sequelize: Sequelize): number {
+  return parseInt(String(internalsOf(sequelize).options.databaseVersion)) || 0
+}
+
 export function dialectOption(sequelize: Sequelize, name: string): unknown {
   return internalsOf(sequelize).options.dialectOptions?.[name]
+}
+
+/** The `dialectOptions` of the instance, and of each server under `replication`. */
+export function everyDialectOptions(sequelize: Sequelize): Readonly<Row>[] {
+  const { config } = internalsOf(sequelize).connectionManager
+  const { write, read = [] } = config.replication || {}
+  return [config, write, ...read].map((server) => server?.dialectOptions ?? {})
+}
+
+/** Whether the app can give a connection settings that the configuration does not show. */
+export function hasConnectHooks(sequelize: Sequelize): boolean {
+  const { beforeConnect, afterConnect } = internalsOf(sequelize).options.hooks
+  return Boolean(beforeConnect?.length || afterConnect?.length)
 }
 
 /** The path the ORM sets before each query. It sets none without `prependSearchPath`. */

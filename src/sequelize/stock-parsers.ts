@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto'
 
 /**
- * Fingerprints of the date parsers that have a faster equal. Apps replace these functions in place,
+ * Fingerprints of the parsers that have a faster equal. Apps replace these functions in place,
  * so only their source tells the original from an app's own. Any other version is simply called.
  */
 const FINGERPRINTS = {
@@ -9,6 +9,7 @@ const FINGERPRINTS = {
   'sqlite DATETIME': '39d131e98c981f88',
   'mysql DATETIME': '544da5ab13b28a32',
   'mysql DATE': '90d16c3df9915ddd',
+  'mysql typeCast': '55c87424dfae5cae',
   'DATE sanitizer': '3dbf06f225d2139b',
   'postgres DATE sanitizer': '312d49ef019b9b58',
 } as const

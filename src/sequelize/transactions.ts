@@ -1,4 +1,5 @@
 import type { Sequelize, Transaction } from 'sequelize'
+import { sharedByCopies } from '../util/copies.js'
 import { internalsOf, type RawConnection } from './internals.js'
 
 export type Outcome = 'commit' | 'rollback'
@@ -41,6 +42,8 @@ export function ambientTransaction(sequelize: Sequelize): Transaction | undefine
   return isTransaction(current) && stateOf(current).sequelize === sequelize ? current : undefined
 }
 
+const adopted = sharedByCopies('adopted transactions', () => new WeakSet<Transaction>())
+
 /** A real `Transaction` whose begin and end are Kysely's to send. */
 export function adoptTransaction(
   sequelize: Sequelize,
@@ -50,11 +53,12 @@ export function adoptTransaction(
   const transaction = new (internalsOf(sequelize).constructor.Transaction)(sequelize, options)
   stateOf(transaction).connection = raw
   transaction.commit = transaction.rollback = refuseToFinish
+  adopted.add(transaction)
   return transaction
 }
 
 export function isAdopted(transaction: Transaction): boolean {
-  return transaction.commit === refuseToFinish
+  return adopted.has(transaction)
 }
 
 export function afterCommitHooks(transaction: Transaction): ((owner: Transaction) => unknown)[] {

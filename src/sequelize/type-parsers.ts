@@ -1,12 +1,81 @@
-import type { Sequelize } from 'sequelize'
-import parserStore from 'sequelize/lib/dialects/parserStore'
+import { DataTypes, type Sequelize } from 'sequelize'
+import type { Row } from '../util/objects.js'
+import { ignore } from '../util/promises.js'
+import { internalsOf } from './internals.js'
 
-export type TypeParser = (value: unknown, options?: { timezone: string }) => unknown
+// Sequelize keeps its `parse` functions in a private module. Importing that by its path would give
+// a bundled app a second, empty copy, so each is reached through the method that applies it.
 
-/** The `parse` functions that the ORM applies, by column type. It sees later changes by the app. */
-export function typeParsers(
-  sequelize: Sequelize,
-): (type: string | number) => TypeParser | undefined {
-  const store = parserStore(sequelize.getDialect())
-  return (type) => store.get(type) as TypeParser | undefined
+export type TypeParser = (value: unknown) => unknown
+
+interface SqliteQuery {
+  applyParsers(this: unknown, type: string, value: unknown): unknown
+}
+
+interface MysqlManagerClass {
+  readonly _typecast: (this: unknown, field: { type: string }, next: () => void) => unknown
+}
+
+interface MssqlQuery {
+  _run(connection: object, sql: string): Promise<Row[]>
+}
+
+const HAS_PARSER = new Error('Sequelize has a parser for this type.')
+
+/** These methods read `this.sequelize` only to pass its options to a parser, which then never runs. */
+const TRIPWIRE = {
+  get sequelize(): never {
+    throw HAS_PARSER
+  },
+}
+
+function reachesParser(apply: () => unknown): boolean {
+  try {
+    apply()
+    return false
+  } catch {
+    return true
+  }
+}
+
+/** What Sequelize applies on SQLite to a column of this declared type. It sees the app's changes. */
+export function sqliteParser(sequelize: Sequelize, type: string): TypeParser | undefined {
+  const query = internalsOf(sequelize).dialect.Query.prototype as SqliteQuery
+  if (!reachesParser(() => query.applyParsers.call(TRIPWIRE, type, ''))) return undefined
+  const self = { sequelize }
+  return (value) => query.applyParsers.call(self, type, value)
+}
+
+/** The function behind the `typeCast` that Sequelize gives mysql2. */
+export function mysqlTypeCast(sequelize: Sequelize): MysqlManagerClass['_typecast'] {
+  return (internalsOf(sequelize).connectionManager.constructor as unknown as MysqlManagerClass)
+    ._typecast
+}
+
+export function hasMysqlParser(sequelize: Sequelize, type: string): boolean {
+  return reachesParser(() => mysqlTypeCast(sequelize).call(TRIPWIRE, { type }, ignore))
+}
+
+/** The `parse` of a dialect's data type, which apps replace in place. */
+export function declaredParser(dialect: string, type: 'DATE' | 'DATEONLY'): object | undefined {
+  const types = DataTypes as unknown as Record<string, Record<string, { parse?: object }>>
+  return types[dialect]?.[type]?.parse
+}
+
+/** Turns tedious's rows into parsed objects, by replaying them to one of Sequelize's queries. */
+export function parseMssqlRows(sequelize: Sequelize, rows: readonly unknown[]): Promise<Row[]> {
+  class Replay {
+    constructor(
+      _sql: string,
+      readonly finish: () => void,
+    ) {}
+
+    on(_event: 'row', onRow: (row: unknown) => void): void {
+      for (const row of rows) onRow(row)
+    }
+  }
+  const connection = { lib: { Request: Replay }, execSql: (replay: Replay) => replay.finish() }
+  const query = new (internalsOf(sequelize).dialect.Query)(connection, sequelize, {})
+  Object.assign(query, { formatResults: (parsed: Row[]) => parsed, _logQuery: () => ignore })
+  return (query as unknown as MssqlQuery)._run(connection, '')
 }

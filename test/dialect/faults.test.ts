@@ -12,8 +12,8 @@ import {
   sessionId,
   slowSelect,
 } from '../support/items.js'
-import { startMariadb, startPostgres } from '../support/servers.js'
 import { hasServer, itIf, onEveryEngine, plainKysely, TestDatabase } from '../support/targets.js'
+import { expectWarnings } from '../support/warnings.js'
 
 const POOL_SIZE = 2
 
@@ -77,6 +77,7 @@ onEveryEngine(
     it.each(['kysely', 'orm'])(
       'writes nothing of a killed transaction that %s owns',
       async (owner) => {
+        if (owner === 'orm') expectWarnings(/^Rolling back transaction .* failed/)
         const { sequelize, db, Item, names } = await open()
         const work = async (trx: Kysely<any>) => {
           const transaction = await getTransaction(trx)
@@ -115,6 +116,8 @@ onEveryEngine(
     const sides = ['kysely', 'orm']
     const deadlocks = sides.flatMap((owner) => sides.map((blocked) => ({ owner, blocked })))
     it.each(deadlocks)('writes nothing after a deadlock: %o', async ({ owner, blocked }) => {
+      if (owner === 'orm' && family === 'postgres')
+        expectWarnings(/^Committing transaction .* aborted/)
       const { sequelize, db, Item, names } = await open()
       await addItem(db, 'x')
       await addItem(db, 'y')
@@ -180,8 +183,8 @@ onEveryEngine(
       expect(await names()).toEqual([])
     })
 
-    itIf(!database.target.name.endsWith('_URL'))('recovers from a server restart', async () => {
-      const server = await (family === 'postgres' ? startPostgres() : startMariadb())
+    itIf(Boolean(database.target.start))('recovers from a server restart', async () => {
+      const server = await database.target.start!()
       const own = new TestDatabase({ ...database.target, url: server.url })
       try {
         await own.create()
@@ -214,6 +217,7 @@ onEveryEngine(
   'a commit that a deferred constraint fails',
   (database) => {
     it('stores nothing, runs no afterCommit hook, and frees the connection', async () => {
+      expectWarnings(/^Committing transaction .* foreign key/i)
       const { sequelize, db, names } = await openItems(database, { pool: { max: 1 } })
       await sql`create table child (item_id integer references item (id) deferrable initially deferred)`.execute(
         db,

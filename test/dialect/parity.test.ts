@@ -1,6 +1,7 @@
-import { CamelCasePlugin, sql, type Kysely } from 'kysely'
+import { CamelCasePlugin, isAbortedTransactionError, sql, type Kysely } from 'kysely'
 import { Migrator } from 'kysely/migration'
 import { expect, it } from 'vitest'
+import { failure } from '../support/items.js'
 import { hasOwnDialect, ownKysely } from '../support/own-dialect.js'
 import { itIf, onEveryEngine, plainKysely } from '../support/targets.js'
 
@@ -47,7 +48,9 @@ onEveryEngine(
           sql`/* select */ insert into thing (full_name) values ('returning')`,
           db.selectFrom('thing').selectAll().orderBy('id'),
           db.selectFrom('thing').selectAll().where('id', '=', 99),
-          sql`with c as (select id from thing) select * from c order by id`,
+          database.target.lacksCtes
+            ? sql`select * from (select id from thing) c order by id`
+            : sql`with c as (select id from thing) select * from c order by id`,
           db.deleteFrom('thing').where('id', '>', 2),
           db.schema.createIndex('thing_n').on('thing').column('n'),
           db.deleteFrom('thing').where('id', '>', 2),
@@ -130,6 +133,30 @@ onEveryEngine(
         ]),
       )
       expect(merged.numAffectedRows).toBe(2n)
+    })
+
+    itIf(family !== 'mysql')('reports a transaction that an error has ended alike', async () => {
+      const outcomes = await compare(async (db) => {
+        const spoil = async (trx: Kysely<any>) => {
+          const insert = trx.insertInto('thing').values(row('a'))
+          await insert.execute()
+          const again = family === 'sqlite' ? insert.orRollback() : insert
+          return isAbortedTransactionError(await failure(again.execute()))
+        }
+        const trx = await db.startTransaction().execute()
+        const byStatement = await spoil(trx)
+        const byCommit = isAbortedTransactionError(await failure(trx.commit().execute()))
+        const byCallback = isAbortedTransactionError(await failure(db.transaction().execute(spoil)))
+        const rows = await db.selectFrom('thing').selectAll().execute()
+        return {
+          byStatement,
+          byCommit,
+          byCallback,
+          ended: [trx.isRolledBack, trx.isCommitted],
+          rows,
+        }
+      })
+      expect(outcomes).toMatchObject({ byCommit: true, byCallback: true, ended: [true, false] })
     })
 
     it('explains reads and writes', async () => {

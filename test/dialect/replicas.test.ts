@@ -3,6 +3,7 @@ import { afterAll, beforeAll, expect, it } from 'vitest'
 import { withOptions, withTransaction } from '../../src/index.js'
 import { addItem, openItems, slowSelect } from '../support/items.js'
 import { hasServer, itIf, onEveryEngine, plainKysely, TestDatabase } from '../support/targets.js'
+import { expectWarnings } from '../support/warnings.js'
 
 onEveryEngine(
   'replicas',
@@ -74,6 +75,9 @@ onEveryEngine(
     })
 
     it('cancels a query on a replica', async () => {
+      // On MySQL itself, an interrupted sleep() is no error.
+      if (!database.target.name.match(/^mysql/i))
+        expectWarnings(/^`query` failed in the background/)
       const options = {
         signal: AbortSignal.timeout(300),
         inflightQueryAbortStrategy: 'cancel query' as const,

@@ -209,6 +209,29 @@ onEveryEngine("Sequelize's settings", (database) => {
     expect(await scalar(plainKysely(byDefault), sql`current_schema()`)).toBe('public')
   })
 
+  itIf(family === 'postgres')(
+    'keeps a search path apart from raw transaction control',
+    async () => {
+      const { db, names } = await openItems(database, { pool: { max: 1 } })
+      await sql`create schema own; create table own.t (v int unique deferrable initially deferred)`.execute(
+        db,
+      )
+      const own = withOptions(db, { searchPath: 'own, public' })
+      await own.connection().execute(async (session) => {
+        await sql`begin`.execute(session)
+        await addItem(session, 'undone')
+        await sql`rollback`.execute(session)
+      })
+      await sql`begin; insert into t values (1); commit; insert into t values (2)`.execute(own)
+      await sql`create index concurrently on t (v)`.execute(own)
+      await expect(sql`insert into t values (1)`.execute(own)).rejects.toThrow(
+        UniqueConstraintError,
+      )
+      expect(await db.selectFrom('own.t').selectAll().execute()).toEqual([{ v: 1 }, { v: 2 }])
+      expect([await names(), await scalar(db, sql`current_schema()`)]).toEqual([[], 'public'])
+    },
+  )
+
   it('closes Sequelize on destroy, unless told not to', async () => {
     const { sequelize, db } = await openItems(database)
     const guest = plainKysely(sequelize, { closeOnDestroy: false })

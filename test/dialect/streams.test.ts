@@ -4,6 +4,7 @@ import { expect, it, vi } from 'vitest'
 import { withTransaction } from '../../src/index.js'
 import {
   addItem,
+  collect,
   failure,
   numbers,
   openItems,
@@ -12,12 +13,7 @@ import {
   slowSelect,
 } from '../support/items.js'
 import { itIf, onEveryEngine } from '../support/targets.js'
-
-async function collect<T>(rows: AsyncIterable<T>) {
-  const all = []
-  for await (const row of rows) all.push(row)
-  return all
-}
+import { allowWarnings, expectWarnings } from '../support/warnings.js'
 
 onEveryEngine('streams and cancellation', (database) => {
   const { family } = database
@@ -146,6 +142,7 @@ onEveryEngine('streams and cancellation', (database) => {
   itIf(family === 'sqlite' && !database.target.inMemory)(
     'leaves a file unlocked after blocking a commit',
     async () => {
+      expectWarnings(/^Committing transaction .* locked/)
       const { sequelize, db, Item, names } = await openItems(database, { retry: { max: 1 } })
       await Item.bulkCreate([{ name: 'a' }, { name: 'b' }])
       const commit = (name: string) =>
@@ -177,6 +174,7 @@ onEveryEngine('streams and cancellation', (database) => {
   itIf(family === 'postgres')(
     'fails the commit after closing a cursor that a savepoint has undone',
     async () => {
+      expectWarnings(/^Committing transaction .* aborted/)
       const { sequelize, db } = await open()
       const work = async (shared: Kysely<any>) => {
         const rows = numbers(shared, 1).stream(1)
@@ -210,6 +208,8 @@ onEveryEngine('streams and cancellation', (database) => {
   it.each(['cancel query', 'kill session'] as const)(
     'stops a query by %s on a full pool',
     async (strategy) => {
+      allowWarnings(/^`query` failed in the background/)
+      if (strategy === 'kill session') allowWarnings(/^Rolling back transaction .* failed/)
       const { sequelize, db, names } = await open()
       const abort = (on: Kysely<any>) => {
         const controller = new AbortController()
@@ -233,6 +233,7 @@ onEveryEngine('streams and cancellation', (database) => {
   )
 
   it('never runs a write that was aborted while it waited for a connection', async () => {
+    expectWarnings(/^`query` failed in the background after abortion: stop/)
     const { db, names } = await open()
     const holder = await db.startTransaction().execute()
     const controller = new AbortController()

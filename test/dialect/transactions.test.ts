@@ -1,10 +1,11 @@
-import { sql, type Kysely } from 'kysely'
+import { isAbortedTransactionError, sql, type Kysely } from 'kysely'
 import { Migrator } from 'kysely/migration'
 import { Transaction } from 'sequelize'
 import { expect, it, vi } from 'vitest'
 import { getTransaction, withOptions, withTransaction } from '../../src/index.js'
 import { addItem, deferred, failure, openItems, scalar } from '../support/items.js'
 import { itIf, onEveryEngine, plainKysely } from '../support/targets.js'
+import { expectWarnings } from '../support/warnings.js'
 
 const undo = new Error('undo')
 const undone = (work: Promise<unknown>) => expect(work).rejects.toBe(undo)
@@ -129,6 +130,7 @@ onEveryEngine('transactions', (database) => {
   )
 
   it('runs no afterCommit hook for what was not stored', async () => {
+    expectWarnings(/^Committing transaction .* half done/)
     const { sequelize, db } = await open()
     const hook = vi.fn()
     await sequelize.transaction(async (transaction) => {
@@ -228,6 +230,7 @@ onEveryEngine('transactions', (database) => {
   })
 
   it('refuses to commit half of a savepoint', async () => {
+    expectWarnings(/^Committing transaction .* half done/)
     const { sequelize, db, names } = await open()
     const inner: any[] = []
     const leaveOpen = async (transaction: Transaction) => {
@@ -355,13 +358,17 @@ onEveryEngine('transactions', (database) => {
     'refuses statements after SQLite has rolled back by itself',
     async () => {
       const { sequelize, db, names } = await open()
+      const refusals: string[] = []
       const work = async (trx: Kysely<any>) => {
         await addItem(trx, 'a')
         await failure(trx.insertInto('item').orRollback().values({ name: 'a' }).execute())
-        await expect(addItem(trx, 'b')).rejects.toThrow(/ended by an earlier error/)
+        refusals.push((await failure(addItem(trx, 'b'))).message)
       }
       await failure(db.transaction().execute(work))
       await failure(sequelize.transaction((transaction) => work(withTransaction(db, transaction))))
+      await db.connection().execute((session) => failure(session.transaction().execute(work)))
+      const ended = expect.stringMatching(/ended by an earlier error/)
+      expect(refusals).toEqual(['Transaction was aborted', ended, ended])
       await db.transaction().execute((trx) => addItem(trx, 'c'))
       expect(await names()).toEqual(['c'])
     },
@@ -379,6 +386,24 @@ onEveryEngine('transactions', (database) => {
       expect(await names()).toEqual([])
     },
   )
+
+  itIf(family === 'postgres')('marks the commit of every aborted transaction as such', async () => {
+    expectWarnings(/^Committing transaction .* aborted/)
+    const { sequelize, db, names } = await open()
+    const spoil = (trx: Kysely<any>) => failure(scalar(trx, sql`1 / 0`))
+    const errors = [await failure(sequelize.transaction((t) => spoil(withTransaction(db, t))))]
+    await db.connection().execute(async (session) => {
+      errors.push(await failure(session.transaction().execute(spoil)))
+      await addItem(session, 'a')
+    })
+    await sequelize.transaction(async (transaction) => {
+      const shared = withTransaction(db, transaction)
+      errors.push(await failure(shared.transaction().execute(spoil)))
+      await addItem(shared, 'b')
+    })
+    expect(errors.map(isAbortedTransactionError)).toEqual([true, true, true])
+    expect(await names()).toEqual(['a', 'b'])
+  })
 
   it('keeps concurrent transactions and loose writes apart', async () => {
     const { sequelize, db, Item, names } = await open({ pool: { max: 4 } })

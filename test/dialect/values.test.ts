@@ -3,8 +3,10 @@ import { sql } from 'kysely'
 import pg from 'pg'
 import { DatabaseError, DataTypes } from 'sequelize'
 import { beforeAll, describe, expect, it } from 'vitest'
+import { connectsIn, expectZoneWarning } from '../support/data-types.js'
+import { onOldestDrivers, requireExtra } from '../support/extras.js'
 import { addItem, openItems, scalar } from '../support/items.js'
-import { itIf, onEveryEngine, plainKysely } from '../support/targets.js'
+import { itIf, modelKysely, onEveryEngine, plainKysely } from '../support/targets.js'
 
 const trickyText = fc.string({
   unit: fc.constantFrom(...'\'"`\\?$:@%_#-/*;\n aé😀1', '$$', '$1', ':x', '--'),
@@ -136,38 +138,43 @@ onEveryEngine('text and values', (database) => {
   })
 
   const zones = family === 'sqlite' ? ['+00:00'] : ['+00:00', '+05:45', '-03:00', 'Asia/Tokyo']
-  describe.each(zones)('with timezone %s', (timezone) => {
-    it('writes and finds the dates of the ORM', async () => {
-      expect(new Date().getTimezoneOffset()).not.toBe(0)
-      const sequelize = database.open({ timezone })
-      const db = plainKysely(sequelize)
-      const attributes = { at: DataTypes.DATE(3), day: DataTypes.DATEONLY }
-      const Event = sequelize.define<any>('event', attributes, { timestamps: false })
-      await Event.sync({ force: true })
-      const at = new Date('2024-03-10T23:30:15.123Z')
-      await Event.create({ at, day: '2024-03-10' })
-      await db.insertInto('events').values({ at }).execute()
-      expect((await Event.findAll({ where: { at } })).map((event) => event.at)).toEqual([at, at])
-      const rows = await db
-        .selectFrom('events')
-        .selectAll()
-        .where('at', '=', at)
-        .orderBy('id')
-        .execute()
-      expect(rows).toHaveLength(2)
-      expect(rows).toEqual(await Event.findAll({ raw: true, order: ['id'] }))
-    })
-  })
+  describe.each(zones.filter((zone) => connectsIn(database.target, zone)))(
+    'with timezone %s',
+    (timezone) => {
+      it('writes and finds the dates of the ORM', async () => {
+        expectZoneWarning(database.target, timezone)
+        expect(new Date().getTimezoneOffset()).not.toBe(0)
+        const sequelize = database.open({ timezone })
+        const db = plainKysely(sequelize)
+        const attributes = { at: DataTypes.DATE(3), day: DataTypes.DATEONLY }
+        const Event = sequelize.define<any>('event', attributes, { timestamps: false })
+        await Event.sync({ force: true })
+        const at = new Date('2024-03-10T23:30:15.123Z')
+        await Event.create({ at, day: '2024-03-10' })
+        await db.insertInto('events').values({ at }).execute()
+        expect((await Event.findAll({ where: { at } })).map((event) => event.at)).toEqual([at, at])
+        const rows = await db
+          .selectFrom('events')
+          .selectAll()
+          .where('at', '=', at)
+          .orderBy('id')
+          .execute()
+        expect(rows).toHaveLength(2)
+        expect(rows).toEqual(await Event.findAll({ raw: true, order: ['id'] }))
+      })
+    },
+  )
 
   itIf(family === 'postgres')("applies the app's own parser for dates", async () => {
-    const stock = pg.types.getTypeParser(1184)
+    const { types } = onOldestDrivers ? requireExtra('pg') : pg
+    const stock = types.getTypeParser(1184)
     try {
-      pg.types.setTypeParser(1184, (text) => `parsed ${text}`)
+      types.setTypeParser(1184, (text: string) => `parsed ${text}`)
       expect(await scalar(items.db, sql`'2024-01-02 03:04:05Z'::timestamptz`)).toBe(
         'parsed 2024-01-02 03:04:05+00',
       )
     } finally {
-      pg.types.setTypeParser(1184, stock)
+      types.setTypeParser(1184, stock)
     }
   })
 
@@ -188,6 +195,22 @@ onEveryEngine('text and values', (database) => {
     } finally {
       DATE.parse = stock
       ;(items.sequelize.connectionManager as any).refreshTypeParser([DATE])
+    }
+  })
+
+  itIf(family === 'sqlite')('applies a type that the app files under DATETIME', async () => {
+    const sequelize = database.open()
+    const Stamp = await sequelize.define<any>('Stamp', {}).sync()
+    await Stamp.create({})
+    const manager = sequelize.connectionManager as any
+    try {
+      manager.refreshTypeParser([{ types: { sqlite: ['DATETIME'] }, parse: () => 'own' }])
+      const db = modelKysely(sequelize, { stamp: Stamp })
+      expect(await db.selectFrom('stamp').select('createdAt').execute()).toEqual([
+        { createdAt: 'own' },
+      ])
+    } finally {
+      manager.refreshTypeParser([(DataTypes as any).sqlite.DATE])
     }
   })
 })

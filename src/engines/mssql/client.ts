@@ -1,11 +1,6 @@
 import type { EventEmitter } from 'node:events'
 import type { Callback } from '../../util/promises.js'
 
-export interface TediousColumn {
-  readonly value: unknown
-  readonly metadata: { readonly colName: string; readonly type: { readonly id: number } }
-}
-
 export interface TediousRequest extends EventEmitter {
   readonly canceled: boolean
   addParameter(name: string, type: unknown, value: unknown, options?: { length: number }): void
@@ -17,7 +12,7 @@ export interface TediousRequest extends EventEmitter {
 export interface TediousConnection {
   readonly lib: {
     readonly Request: new (sql: string, callback: Callback<number>) => TediousRequest
-    readonly TYPES: Readonly<Record<string, unknown>>
+    readonly TYPES: Readonly<Record<string, object>>
     readonly ISOLATION_LEVEL: Readonly<Record<string, number>>
   }
   readonly queue: { enqueue<T>(work: () => Promise<T>): Promise<T> }

@@ -27,7 +27,16 @@ export function createMssqlEngine(sequelize: Sequelize): Engine {
       createQueryCompiler: () => new MssqlQueryCompiler(),
       createIntrospector: (db) => new MssqlIntrospector(db),
     },
-    grammar: { writableCtes: true, typedNulls: true },
+    grammar: {
+      writableCtes: true,
+      typedNulls: true,
+      lacksIsTrue: true,
+      omitsNewIds: true,
+      mergesWithOneUpdate: true,
+      ordersOnlyWithOffset: true,
+      zonelessTypes: /^((SMALL)?DATETIME|DATETIME2|DATE)\b/i,
+    },
+    scanner: standardScanner,
     source: pooledSource(sequelize, { isUnfit: (raw) => (raw as TediousConnection).inTransaction }),
     transactions: mssqlTransactions,
     encode,
@@ -38,7 +47,7 @@ export function createMssqlEngine(sequelize: Sequelize): Engine {
     damage: (raw, error, inTransaction) => damageOf(raw as TediousConnection, error, inTransaction),
 
     // A kill is a cancel after which the connection is closed, and so needs no KILL permission.
-    async interrupt(raw, _, isRunning) {
+    async interrupt(raw, { isRunning }) {
       const connection = raw as TediousConnection
       // The request may still be in Sequelize's queue.
       while (isRunning() && !connection.cancel()) {

@@ -1,14 +1,14 @@
 import type { CompiledQuery, QueryResult } from 'kysely'
 import type { Sequelize } from 'sequelize'
-import { typeParsers, type TypeParser } from '../../sequelize/type-parsers.js'
+import { parseMssqlRows } from '../../sequelize/type-parsers.js'
 import type { Row } from '../../util/objects.js'
 import { fromCallback, type Callback } from '../../util/promises.js'
 import type { BoundStatement, Cursor } from '../engine.js'
 import type { Scalar } from '../parameters.js'
 import { RowQueue } from '../row-queue.js'
 import { onlySelects } from './classify.js'
-import type { TediousColumn, TediousConnection, TediousRequest } from './client.js'
-import { typedParameter } from './values.js'
+import type { TediousConnection, TediousRequest } from './client.js'
+import { exactBigInt, typedParameter } from './values.js'
 
 /** The server takes 2,100, of which `sp_executesql` uses two. */
 export const MSSQL_MAX_PARAMETERS = 2098
@@ -38,15 +38,19 @@ export class MssqlStatement implements BoundStatement {
   }
 
   async run(): Promise<QueryResult<Row>> {
-    const rows: Row[] = []
-    const count = await this.#send((row) => rows.push(row))
+    const unparsed: unknown[] = []
+    const count = await this.#send((row) => unparsed.push(row))
+    const rows = await parseMssqlRows(this.#sequelize, unparsed)
     const isCounted = count !== undefined && !onlySelects(this.#compiled)
     return { numAffectedRows: isCounted ? BigInt(count) : undefined, rows }
   }
 
   async open(): Promise<Cursor> {
     let request: TediousRequest | undefined
-    const queue = new RowQueue({ pause: () => request?.pause(), resume: () => request?.resume() })
+    const queue = new RowQueue<unknown>({
+      pause: () => request?.pause(),
+      resume: () => request?.resume(),
+    })
     this.#send(
       (row) => queue.push(row),
       (started) => (request = started),
@@ -56,7 +60,7 @@ export class MssqlStatement implements BoundStatement {
     )
     return {
       blocksConnection: true,
-      read: (count) => queue.read(count),
+      read: async (count) => parseMssqlRows(this.#sequelize, await queue.read(count)),
       close: async () => {
         const { inTransaction } = this.#connection
         const cancelled = !queue.isEnded && request && this.#cancelIfHarmless()
@@ -87,7 +91,7 @@ export class MssqlStatement implements BoundStatement {
   }
 
   #send(
-    onRow: (row: Row) => void,
+    onRow: (row: unknown) => void,
     onStart?: (request: TediousRequest) => void,
   ): Promise<number | undefined> {
     const connection = this.#connection
@@ -100,44 +104,21 @@ export class MssqlStatement implements BoundStatement {
     )
   }
 
-  #createRequest(onRow: (row: Row) => void, callback: Callback<number>): TediousRequest {
+  #createRequest(onRow: (row: unknown) => void, callback: Callback<number>): TediousRequest {
     const { Request, TYPES } = this.#connection.lib
-    let parserError: Error | undefined
     const request: TediousRequest = new Request(this.#compiled.sql, (error, count) =>
-      callback(request.canceled ? this.#closeIfOutOfStep(error) : (error ?? parserError), count),
+      callback(request.canceled ? this.#closeIfOutOfStep(error) : error, count),
     )
     this.#values.forEach((parameter, index) => {
       const [type, value, options] = typedParameter(parameter)
-      request.addParameter(String(index + 1), TYPES[type], value, options)
+      const dataType = type === 'BigInt' ? exactBigInt(TYPES.BigInt!) : TYPES[type]
+      request.addParameter(String(index + 1), dataType, value, options)
     })
-    let parsers: (TypeParser | undefined)[] | undefined
-    request.on('columnMetadata', () => (parsers = undefined))
-    request.on('row', (columns: readonly TediousColumn[]) => {
-      if (parserError) return
-      parsers ??= columns.map(({ metadata }) => typeParsers(this.#sequelize)(metadata.type.id))
-      try {
-        onRow(toRow(columns, parsers))
-      } catch (error) {
-        // Thrown from here, it would be an uncaught exception.
-        parserError = error as Error
-      }
-    })
+    request.on('row', onRow)
     return request
   }
 }
 
 function isCancel(error: Error | null | undefined): boolean {
   return (error as { code?: string } | null | undefined)?.code === 'ECANCEL'
-}
-
-function toRow(
-  columns: readonly TediousColumn[],
-  parsers: readonly (TypeParser | undefined)[],
-): Row {
-  const row: Row = {}
-  columns.forEach(({ metadata, value }, index) => {
-    const parse = parsers[index]
-    row[metadata.colName] = parse && value !== null ? parse(value) : value
-  })
-  return row
 }

@@ -30,6 +30,18 @@ export function typedParameter(
   return ['VarBinary', value, { length: value.length || 1 }]
 }
 
+/** Before version 18, tedious takes a bigint through a JavaScript number, and refuses one past 2^53. */
+export function exactBigInt(type: object): object {
+  return Object.assign(Object.create(type) as object, {
+    validate: (digits: string) => digits,
+    *generateParameterData({ value }: { value: string }) {
+      const bytes = Buffer.alloc(8)
+      bytes.writeBigInt64LE(BigInt(value))
+      yield bytes
+    },
+  })
+}
+
 export function mssqlLiteral(value: Scalar): string {
   if (value === null) return 'null'
   if (Buffer.isBuffer(value)) return `0x${value.toString('hex')}`

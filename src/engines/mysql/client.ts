@@ -1,10 +1,12 @@
 import type { ServerConfig } from '../../sequelize/internals.js'
 import type { Row } from '../../util/objects.js'
 import type { RowQueue } from '../row-queue.js'
+import type { Unsendable } from './charsets.js'
 
 export interface OkPacket {
   readonly affectedRows: number | string
   readonly insertId: number | string | bigint
+  readonly serverStatus: number | undefined
   /** The server's summary, such as `Rows matched: 1  Changed: 0  Warnings: 0`. */
   readonly info: string
 }
@@ -13,11 +15,16 @@ export interface OkPacket {
 export interface MysqlClient {
   readonly threadId: number
   readonly address: ServerConfig
-  /** The flags of the server's last answer, where the driver keeps them. */
+  /** The flags of the server's last answer. mysql2 keeps them only from version 3.25. */
   readonly serverStatus: number | undefined
+  /** Undefined on a Unicode connection. */
+  readonly unsendable: Unsendable | undefined
   /** Whether `affectedRows` counts matched rows. Sequelize turns this off by default. */
   readonly countsFoundRows: boolean
   query(sql: string, mayWrite: boolean): Promise<Row[] | OkPacket>
   stream(sql: string): RowQueue
+  /** Closes an idle connection. */
   destroy(): void
+  /** Cuts the socket under a running statement, which then fails. */
+  cut(cause: Error): void
 }

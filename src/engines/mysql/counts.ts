@@ -3,8 +3,8 @@ import type { Row } from '../../util/objects.js'
 import { mainVerb, mysqlScanner } from '../sql-text.js'
 import type { OkPacket } from './client.js'
 
-// The labels are translated under `lc_messages`; the three numbers are not.
-const SUMMARY = /: *(\d+) [^:]+: *(\d+) [^:]+: *\d+/
+// `lc_messages` translates the labels and their punctuation, but keeps the order of the numbers.
+const SUMMARY = /\D(\d+)\D+(\d+)\D+\d/
 
 /** Kysely's counts mean matched rows, while Sequelize's connections count changed rows. */
 export function toWriteResult(

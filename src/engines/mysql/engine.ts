@@ -2,20 +2,21 @@ import { MysqlAdapter, MysqlIntrospector, MysqlQueryCompiler } from 'kysely'
 import type { Sequelize } from 'sequelize'
 import { ormDateFormat } from '../../sequelize/dates.js'
 import type { RawConnection } from '../../sequelize/internals.js'
-import { withControlConnection } from '../../sequelize/pool.js'
-import { ignore } from '../../util/promises.js'
 import type { Cursor, Damage, Engine, TransactionSyntax } from '../engine.js'
 import { toScalar, type Scalar } from '../parameters.js'
 import { pooledSource } from '../pooled-source.js'
 import type { RowQueue } from '../row-queue.js'
-import { isSelect, mysqlScanner, splitAfterDollars } from '../sql-text.js'
+import { isSelect, mysqlScanner } from '../sql-text.js'
 import { COMMIT, refuseSnapshot, ROLLBACK, savepointSyntax } from '../transaction-syntax.js'
-import type { MysqlClient } from './client.js'
+import { unsendableBySequelize } from './charsets.js'
+import type { MysqlClient, OkPacket } from './client.js'
 import { toWriteResult } from './counts.js'
+import { mysqlGrammar } from './grammar.js'
+import { Interrupter } from './interrupt.js'
 import { MariadbClient } from './mariadb-client.js'
 import { Mysql2Client } from './mysql2-client.js'
 import { typeCastShortcut } from './type-cast.js'
-import { inlineValues, mysqlLiteral } from './values.js'
+import { inlineValues, mysqlLiteral, shieldStrings } from './values.js'
 
 const ER_LOCK_DEADLOCK = 1213
 const ER_QUERY_INTERRUPTED = 1317
@@ -41,13 +42,7 @@ function createEngine(
 ): Engine {
   const formatDate = ormDateFormat(sequelize)
   const encode = (value: unknown): Scalar => toScalar(value, formatDate)
-  const interrupt: Engine['interrupt'] = (raw, mode, isRunning) => {
-    const { address, threadId } = clientOf(raw)
-    const sql = `kill ${mode === 'kill' ? 'connection' : 'query'} ${threadId}`
-    return withControlConnection(sequelize, raw, address, async (control) => {
-      if (isRunning()) await clientOf(control).query(sql, false)
-    })
-  }
+  const interrupter = new Interrupter(sequelize, clientOf)
 
   return {
     name,
@@ -56,27 +51,37 @@ function createEngine(
       createQueryCompiler: () => new MysqlQueryCompiler(),
       createIntrospector: (db) => new MysqlIntrospector(db),
     },
-    grammar: { havingPrefersAliases: true, joinsBeforeSet: true, lacksUpdateReturning: true },
-    source: pooledSource(sequelize, { sever: (raw) => clientOf(raw).destroy() }),
+    grammar: mysqlGrammar(sequelize),
+    scanner: mysqlScanner,
+    source: pooledSource(sequelize, {
+      sever: (raw) => clientOf(raw).destroy(),
+      isUnfit: (raw) => interrupter.hasCut(raw),
+    }),
     transactions: transactionSyntax(name),
     encode,
-    literal: (value) => mysqlLiteral(encode(value)),
-    shieldStrings: splitAfterDollars(mysqlScanner, (parts) => parts.join(' ')),
-    interrupt,
+    literal: (value) => mysqlLiteral(encode(value), unsendableBySequelize(sequelize)),
+    shieldStrings,
+    interrupt: (raw, interruption) => interrupter.interrupt(raw, interruption),
     damage: (raw, error, inTransaction) => damageOf(clientOf(raw), error, inTransaction),
 
-    bind(raw, { compiled }) {
+    bind(raw, { compiled, inTransaction, isAbortable }) {
       const client = clientOf(raw)
-      const sql = inlineValues(compiled.sql, compiled.parameters.map(encode), client.serverStatus)
+      const sql = inlineValues(compiled.sql, compiled.parameters.map(encode), client)
       return {
         async run() {
+          if (isAbortable) await interrupter.prepare(raw)
           const result = await client.query(sql, !isSelect(compiled))
           if (Array.isArray(result)) return { rows: result }
           return toWriteResult(compiled, result, client.countsFoundRows)
         },
         async open() {
+          await interrupter.prepare(raw)
           const queue = client.stream(sql)
-          const stop = (): Promise<void> => interrupt(raw, 'cancel', () => !queue.isEnded)
+          const stop = async (): Promise<boolean> => {
+            const isRunning = (): boolean => !queue.isEnded
+            await interrupter.interrupt(raw, { mode: 'cancel', inTransaction, isRunning })
+            return interrupter.hasCut(raw)
+          }
           return cursorOver(queue, isSelect(compiled) ? stop : undefined)
         },
       }
@@ -84,17 +89,18 @@ function createEngine(
   }
 }
 
-function cursorOver(queue: RowQueue, stop: (() => Promise<void>) | undefined): Cursor {
+/** `stop` answers true if it had to cut the connection. */
+function cursorOver(queue: RowQueue, stop: (() => Promise<boolean>) | undefined): Cursor {
   return {
     blocksConnection: true,
     read: (count) => queue.read(count),
     async close() {
-      let stopping: Promise<void> | undefined
-      const timer = setTimeout(() => void (stopping = stop?.().catch(ignore)), DRAIN_MS)
+      let stopping: Promise<boolean> | undefined
+      const timer = setTimeout(() => void (stopping = stop?.()), DRAIN_MS)
       queue.discard()
       await queue.ended
       clearTimeout(timer)
-      await stopping
+      if (await stopping) return
       const error: (Error & { errno?: number }) | undefined = queue.error
       if (error && !(stopping && error.errno === ER_QUERY_INTERRUPTED)) throw error
     },
@@ -131,11 +137,9 @@ async function damageOf(
   if (errno === ER_LOCK_DEADLOCK) return 'transaction'
   // Server settings let other errors end a transaction too, and an error packet carries no status.
   try {
-    await client.query('do 0', false)
+    const { serverStatus = 0 } = (await client.query('do 0', false)) as OkPacket
+    return serverStatus & STATUS_IN_TRANSACTION ? 'none' : 'transaction'
   } catch {
     return 'connection'
   }
-  return (client.serverStatus ?? STATUS_IN_TRANSACTION) & STATUS_IN_TRANSACTION
-    ? 'none'
-    : 'transaction'
 }

@@ -5,15 +5,18 @@ import type { ServerConfig } from '../../sequelize/internals.js'
 import { dialectOption } from '../../sequelize/settings.js'
 import type { Row } from '../../util/objects.js'
 import { RowQueue } from '../row-queue.js'
+import { unsendableInCharset, type Unsendable } from './charsets.js'
 import type { MysqlClient, OkPacket } from './client.js'
+import { summaryIn } from './summary.js'
 
-const SUMMARY_BYTES = 256
+/** A longer answer holds rows, and no summary. */
+const MAX_OK_PACKET_BYTES = 4096
 
 interface MariadbConnection {
   readonly threadId: number
   readonly info: { readonly status: number }
-  readonly __tests?: { getSocket(): Socket }
-  query(options: object): Promise<Row[] | Omit<OkPacket, 'info'>>
+  readonly __tests: { getSocket(): Socket; getCollation(): { charset: string } | undefined }
+  query(options: object): Promise<Row[] | Omit<OkPacket, 'info' | 'serverStatus'>>
   queryStream(options: object): Readable
   destroy(): void
 }
@@ -32,26 +35,31 @@ export class MariadbClient implements MysqlClient {
   }
 
   get address(): ServerConfig {
-    const socket = this.#connection.__tests?.getSocket()
-    return { host: socket?.remoteAddress, port: socket?.remotePort }
+    const socket = this.#connection.__tests.getSocket()
+    return { host: socket.remoteAddress, port: socket.remotePort }
   }
 
   get serverStatus(): number {
     return this.#connection.info.status
   }
 
+  get unsendable(): Unsendable | undefined {
+    return unsendableInCharset(this.#connection.__tests.getCollation()?.charset ?? 'unknown')
+  }
+
   async query(sql: string, mayWrite: boolean): Promise<Row[] | OkPacket> {
     // The driver drops the summary that holds the count of matched rows, so it is read in passing.
-    const socket = mayWrite ? this.#connection.__tests?.getSocket() : undefined
-    let info = ''
+    const socket = mayWrite ? this.#connection.__tests.getSocket() : undefined
+    let answer = Buffer.alloc(0)
     const listen = (chunk: Buffer): void => {
-      info = (info + chunk.subarray(-SUMMARY_BYTES).toString('latin1')).slice(-SUMMARY_BYTES)
+      if (answer.length < MAX_OK_PACKET_BYTES) answer = Buffer.concat([answer, chunk])
     }
     socket?.on('data', listen)
     try {
       const result = await this.#connection.query({ sql, checkDuplicate: false })
       // Some versions hang an enumerable `meta` on the rows.
-      return Array.isArray(result) ? result.slice() : { ...result, info }
+      if (Array.isArray(result)) return result.slice()
+      return { ...result, info: summaryIn(answer), serverStatus: this.serverStatus }
     } finally {
       socket?.off('data', listen)
     }
@@ -69,5 +77,10 @@ export class MariadbClient implements MysqlClient {
 
   destroy(): void {
     this.#connection.destroy()
+  }
+
+  /** The driver's own `destroy` would send a `kill` through a new connection, to whichever server. */
+  cut(cause: Error): void {
+    this.#connection.__tests.getSocket().destroy(cause)
   }
 }

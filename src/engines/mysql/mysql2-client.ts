@@ -1,8 +1,10 @@
 import type { EventEmitter } from 'node:events'
+import type { Socket } from 'node:net'
 import type { ServerConfig } from '../../sequelize/internals.js'
 import type { Row } from '../../util/objects.js'
 import { fromCallback, type Callback } from '../../util/promises.js'
 import { RowQueue } from '../row-queue.js'
+import { unsendableInCollation, type Unsendable } from './charsets.js'
 import type { MysqlClient, OkPacket } from './client.js'
 import type { Mysql2Command, Mysql2Config, TypeCastShortcut } from './type-cast.js'
 
@@ -11,7 +13,9 @@ const CLIENT_FOUND_ROWS = 2
 interface Mysql2Connection extends EventEmitter {
   readonly threadId: number
   readonly serverStatus?: number
-  readonly config: Mysql2Config & ServerConfig & { readonly clientFlags: number }
+  readonly config: Mysql2Config &
+    ServerConfig & { readonly clientFlags: number; readonly charsetNumber: number }
+  readonly stream: Socket
   query(sql: string, values: [], callback?: Callback<Row[] | OkPacket>): Mysql2Command
   pause(): void
   resume(): void
@@ -38,6 +42,10 @@ export class Mysql2Client implements MysqlClient {
 
   get serverStatus(): number | undefined {
     return this.#connection.serverStatus
+  }
+
+  get unsendable(): Unsendable | undefined {
+    return unsendableInCollation(this.#connection.config.charsetNumber)
   }
 
   get countsFoundRows(): boolean {
@@ -67,6 +75,10 @@ export class Mysql2Client implements MysqlClient {
 
   destroy(): void {
     this.#connection.destroy()
+  }
+
+  cut(cause: Error): void {
+    this.#connection.stream.destroy(cause)
   }
 
   #start(sql: string, callback?: Callback<Row[] | OkPacket>): Mysql2Command {

@@ -1,13 +1,16 @@
 import type { EventEmitter } from 'node:events'
+import { isDeepStrictEqual } from 'node:util'
 import type { Sequelize } from 'sequelize'
 import { fixedOffsetMinutes } from '../../sequelize/dates.js'
-import { dialectOption, timezoneOf } from '../../sequelize/settings.js'
+import { timezoneOf } from '../../sequelize/settings.js'
 import { isStockParser } from '../../sequelize/stock-parsers.js'
-import { typeParsers } from '../../sequelize/type-parsers.js'
+import { declaredParser, hasMysqlParser, mysqlTypeCast } from '../../sequelize/type-parsers.js'
 import { ignore } from '../../util/promises.js'
 
 export interface Mysql2Config {
   typeCast: unknown
+  readonly dateStrings: unknown
+  readonly timezone: unknown
 }
 
 export interface Mysql2Command extends EventEmitter {
@@ -27,7 +30,9 @@ const TYPE_NAMES: Readonly<Record<number, string>> = {
   250: 'MEDIUM_BLOB', 251: 'LONG_BLOB', 252: 'BLOB', 253: 'VAR_STRING', 254: 'STRING',
 }
 
-const OWN_DECODING_OPTIONS = ['typeCast', 'dateStrings', 'timezone']
+type TypeCast = (field: { type: string; string(): string }, next: () => void) => unknown
+
+const DAY = '2021-01-31'
 const DATES_AS_TEXT = ['DATE']
 
 export type TypeCastShortcut = (config: Mysql2Config, command: Mysql2Command) => void
@@ -37,17 +42,42 @@ export type TypeCastShortcut = (config: Mysql2Config, command: Mysql2Command) =>
  * no column of a result has a parser that differs from mysql2's own decoding, it is left out.
  */
 export function typeCastShortcut(sequelize: Sequelize): TypeCastShortcut {
-  if (OWN_DECODING_OPTIONS.some((name) => dialectOption(sequelize, name) !== undefined))
-    return ignore
-  const parserOf = typeParsers(sequelize)
-  const hasFixedOffset = fixedOffsetMinutes(timezoneOf(sequelize)) !== undefined
+  const timezone = timezoneOf(sequelize)
+  const hasFixedOffset = fixedOffsetMinutes(timezone) !== undefined
 
-  const decodesAlike = ({ columnType }: Field): boolean => {
-    const name = TYPE_NAMES[columnType]
-    if (!name) return false
-    const parser = parserOf(name)
-    if (name === 'DATETIME') return hasFixedOffset && isStockParser(parser, 'mysql DATETIME')
-    return name === 'DATE' ? isStockParser(parser, 'mysql DATE') : !parser
+  // `dialectOptions`, `replication` and `beforeConnect` can each set these for one connection.
+  const hasOrmDecoding = ({ typeCast, dateStrings }: Mysql2Config): boolean =>
+    !dateStrings &&
+    (typeCast as TypeCast | undefined)?.name === 'bound _typecast' &&
+    isStockParser(mysqlTypeCast(sequelize), 'mysql typeCast')
+
+  const decodesAlike = (config: Mysql2Config, { columnType }: Field): boolean => {
+    const type = TYPE_NAMES[columnType]
+    if (type !== 'DATETIME' && type !== 'DATE') return !!type && !hasMysqlParser(sequelize, type)
+    // An app may replace the stock parser, or file a type of its own under the same name.
+    const reads = (text: string, expected: unknown): boolean =>
+      isDeepStrictEqual(
+        (config.typeCast as TypeCast)({ type, string: () => text }, ignore),
+        expected,
+      )
+    if (type === 'DATE') {
+      return isStockParser(declaredParser('mysql', 'DATEONLY'), 'mysql DATE') && reads(DAY, DAY)
+    }
+    return (
+      hasFixedOffset &&
+      config.timezone === timezone &&
+      isStockParser(declaredParser('mysql', 'DATE'), 'mysql DATETIME') &&
+      reads(`${DAY} 23:58:59`, new Date(`${DAY}T23:58:59${timezone}`))
+    )
+  }
+
+  const canSkip = (config: Mysql2Config, fields: readonly Field[]): boolean => {
+    try {
+      return hasOrmDecoding(config) && fields.every((field) => decodesAlike(config, field))
+    } catch {
+      // An app's parser may want more of a field than the sample has.
+      return false
+    }
   }
 
   return (config, command) => {
@@ -56,7 +86,7 @@ export function typeCastShortcut(sequelize: Sequelize): TypeCastShortcut {
       // A procedure gives several results.
       undo?.()
       const { options } = command
-      if (!options || !fields?.every(decodesAlike)) return
+      if (!options || !fields || !canSkip(config, fields)) return
       // mysql2 builds its row parser right after this event, and prefers the connection's callback.
       const { typeCast } = config
       const { dateStrings } = options

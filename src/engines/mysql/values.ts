@@ -1,7 +1,11 @@
 import { quoteString, type Scalar } from '../parameters.js'
-import { mysqlNoBackslashScanner, mysqlScanner } from '../sql-text.js'
+import { mysqlNoBackslashScanner, mysqlScanner, splitAfterDollars } from '../sql-text.js'
+import type { MysqlClient } from './client.js'
 
 const NO_BACKSLASH_ESCAPES = 512
+
+/** MySQL reads strings that stand side by side as one. */
+export const shieldStrings = splitAfterDollars(mysqlScanner, (parts) => parts.join(' '))
 
 /**
  * Writes the values into the text, as both drivers do. Their own escaping is not used: it has
@@ -11,31 +15,40 @@ const NO_BACKSLASH_ESCAPES = 512
 export function inlineValues(
   sql: string,
   values: readonly Scalar[],
-  serverStatus: number | undefined,
+  { serverStatus, unsendable }: MysqlClient,
 ): string {
+  const [character] = unsendable?.inText.exec(sql) ?? []
+  if (character) {
+    throw new Error(
+      `The SQL text holds "${character}", which this connection's character set cannot carry. ` +
+        'Pass it as a parameter, or connect with utf8mb4.',
+    )
+  }
   if (values.length === 0) return sql
   const isPlain = ((serverStatus ?? 0) & NO_BACKSLASH_ESCAPES) !== 0
   const backslashEscapes = serverStatus !== undefined && !isPlain
-  return (isPlain ? mysqlNoBackslashScanner : mysqlScanner).fill(sql, values.length, (index) => {
-    const value = values[index]!
-    if (typeof value !== 'string') return nonTextLiteral(value)
-    if (!/['\\]/.test(value)) return `'${value}'`
-    // Doubling ends the string at the same place in either mode, even if the flag were stale.
-    if (backslashEscapes) return quoteString(value).replaceAll('\\', '\\\\')
-    return value.includes('\\') ? hexText(value) : quoteString(value)
-  })
+  return (isPlain ? mysqlNoBackslashScanner : mysqlScanner).fill(sql, values.length, (index) =>
+    literal(values[index]!, unsendable?.inValues, backslashEscapes),
+  )
 }
 
-/** Reads the same in every `sql_mode`. */
-export function mysqlLiteral(value: Scalar): string {
-  if (typeof value !== 'string') return nonTextLiteral(value)
-  return /[\\$]/.test(value) ? hexText(value) : quoteString(value)
+/** Reads the same in every `sql_mode`, and holds nothing that Sequelize takes for a parameter. */
+export function mysqlLiteral(value: Scalar, unsendable: RegExp | undefined): string {
+  return shieldStrings(literal(value, unsendable, false))
 }
 
-function hexText(text: string): string {
-  return `_utf8mb4 X'${Buffer.from(text).toString('hex')}'`
-}
-
-function nonTextLiteral(value: Exclude<Scalar, string>): string {
-  return Buffer.isBuffer(value) ? `X'${value.toString('hex')}'` : String(value)
+function literal(value: Scalar, unsendable: RegExp | undefined, backslashEscapes: boolean): string {
+  if (Buffer.isBuffer(value)) return `X'${value.toString('hex')}'`
+  if (typeof value !== 'string') return String(value)
+  // Only where it must be: this form does not have the connection's collation.
+  if (unsendable?.test(value)) return `_utf8mb4 X'${Buffer.from(value).toString('hex')}'`
+  if (!/['\\]/.test(value)) return `'${value}'`
+  if (!value.includes('\\')) return quoteString(value)
+  // Doubling ends the string at the same place in either mode, even if the flag were stale.
+  const doubled = quoteString(value)
+    .replaceAll('\\', '\\\\')
+    // After a `set names` that the driver missed, a multibyte character could swallow a backslash.
+    .replace(/(?<=[\u0080-\uffff])\\/g, "' '\\")
+  // '\\' is one backslash or two, by the mode, so this halves them only where the server has not.
+  return backslashEscapes ? doubled : String.raw`replace(${doubled}, '\\', left('\\', 1))`
 }

@@ -1,6 +1,9 @@
 import type { EventEmitter } from 'node:events'
+import type { Socket } from 'node:net'
 import type { Row } from '../../util/objects.js'
 import { fromCallback, type Callback } from '../../util/promises.js'
+
+export const IN_FAILED_TRANSACTION = '25P02'
 
 export interface PgQuery {
   readonly text: string
@@ -24,12 +27,22 @@ export interface PgError extends Error {
   readonly severity?: string
 }
 
-/** The part of `pg.Client` in use. `connection` is missing under pg-native. */
+/** pg's wrapper around a socket. */
+export interface PgConnection extends EventEmitter {
+  readonly stream: Socket
+  readonly parsedStatements?: Record<string, string>
+  connect(portOrPath: number | string, host?: string): void
+  cancel(processID: number | undefined, secretKey: unknown): void
+}
+
+/** The part of `pg.Client` in use. Under `native: true` it has `native` and no `connection`. */
 export interface PgClient extends EventEmitter, PgTypes {
   readonly host: string
   readonly port: number
   readonly processID?: number
-  readonly connection?: EventEmitter & { readonly parsedStatements?: Record<string, string> }
+  readonly secretKey?: unknown
+  readonly connection?: PgConnection
+  readonly native?: { cancel(callback: Callback<void>): void }
   query(query: PgQuery, callback: Callback<PgResult | PgResult[]>): void
   query(cursor: object): unknown
 }

@@ -1,15 +1,18 @@
 import * as kysely from 'kysely'
 import type { Sequelize } from 'sequelize'
 import { ormDateFormat } from '../../sequelize/dates.js'
-import { withControlConnection } from '../../sequelize/pool.js'
 import type { Command, Damage, Engine, TransactionSyntax } from '../engine.js'
 import { pooledSource } from '../pooled-source.js'
 import { splitAfterDollars, postgresScanner } from '../sql-text.js'
 import { refuseSnapshot, ROLLBACK, savepointSyntax } from '../transaction-syntax.js'
 import { lastResult, send, type PgClient, type PgError } from './client.js'
+import { interrupt } from './interrupt.js'
 import { hasStuckSearchPath } from './search-path.js'
 import { PostgresStatement } from './statement.js'
 import { encodePostgresValue, postgresLiteral } from './values.js'
+
+/** The type `json` has no `=`. */
+const AS_JSONB = ['cast(', ' as jsonb)']
 
 export function createPostgresEngine(sequelize: Sequelize): Engine {
   const formatDate = ormDateFormat(sequelize)
@@ -21,7 +24,8 @@ export function createPostgresEngine(sequelize: Sequelize): Engine {
       createQueryCompiler: () => new kysely.PostgresQueryCompiler(),
       createIntrospector: (db) => new kysely.PostgresIntrospector(db),
     },
-    grammar: { typesParametersEarly: true },
+    grammar: { typesParametersEarly: true, json: { column: AS_JSONB, path: AS_JSONB } },
+    scanner: postgresScanner,
     source: pooledSource(sequelize, { isUnfit: (raw) => hasStuckSearchPath(raw as PgClient) }),
     transactions,
     encode,
@@ -29,14 +33,7 @@ export function createPostgresEngine(sequelize: Sequelize): Engine {
     shieldStrings: splitAfterDollars(postgresScanner, (parts) => parts.join('\n')),
     bind: (raw, statement) => new PostgresStatement(raw as PgClient, statement, encode),
     damage: (_, error) => damageOf(error),
-
-    async interrupt(raw, mode, isRunning) {
-      const { host, port, processID } = raw as PgClient
-      const text = `select ${mode === 'kill' ? 'pg_terminate_backend' : 'pg_cancel_backend'}($1)`
-      await withControlConnection(sequelize, raw, { host, port }, async (control) => {
-        if (isRunning()) await send(control as PgClient, { text, values: [processID] })
-      })
-    },
+    interrupt: (raw, interruption) => interrupt(sequelize, raw as PgClient, interruption),
   }
 }
 
@@ -67,6 +64,9 @@ function damageOf({ code, severity, message }: PgError): Damage {
     severity === 'FATAL' ||
     severity === 'PANIC' ||
     /^(57P0|25P0[34]|ECONN|EPIPE|ETIMEDOUT|EHOST|ENET)/.test(code ?? '') ||
-    (!code && /Connection terminated|not queryable|Query read timeout|SSL SYSCALL/.test(message))
+    (!code &&
+      /Connection terminated|not queryable|Query read timeout|SSL SYSCALL|server closed the connection|no connection to the server/.test(
+        message,
+      ))
   return isLost ? 'connection' : 'poisoned'
 }

@@ -6,8 +6,9 @@ import { MAX_CACHED_SQL_LENGTH } from '../statement-cache.js'
 import { lastResult, send, type PgClient, type PgQuery, type PgResult } from './client.js'
 import { declareCursor, loadCursorClass, openPortal } from './cursors.js'
 import { sendPrepared } from './prepared.js'
-import { applySearchPath, type Restore } from './search-path.js'
+import { applySearchPath, withSearchPath, type Restore } from './search-path.js'
 import { typesFor } from './type-parsers.js'
+import { asNativeText } from './values.js'
 
 const COUNTED = new Set(['INSERT', 'UPDATE', 'DELETE', 'MERGE'])
 const MAX_PARAMETERS = 65_535
@@ -28,17 +29,19 @@ export class PostgresStatement implements BoundStatement {
     }
     this.#client = client
     this.#statement = statement
-    this.#query = { text: sql, values: parameters.map(encode), types: typesFor(client) }
+    const encoded = parameters.map(encode)
+    const values = client.native ? encoded.map(asNativeText) : encoded
+    this.#query = { text: sql, values, types: typesFor(client) }
   }
 
   async run(): Promise<QueryResult<Row>> {
-    const restore = this.#statement.searchPath ? await this.#applySearchPath() : undefined
-    try {
-      const { command, rowCount, rows } = lastResult(await this.#send())
-      return { numAffectedRows: COUNTED.has(command) ? BigInt(rowCount ?? 0) : undefined, rows }
-    } finally {
-      if (restore) await restore()
-    }
+    const { searchPath } = this.#statement
+    const { command, rowCount, rows } = lastResult(
+      await (searchPath
+        ? withSearchPath(this.#client, searchPath, this.#statement, () => this.#send())
+        : this.#send()),
+    )
+    return { numAffectedRows: COUNTED.has(command) ? BigInt(rowCount ?? 0) : undefined, rows }
   }
 
   async open(): Promise<Cursor> {
@@ -47,16 +50,23 @@ export class PostgresStatement implements BoundStatement {
       const restore = await this.#applySearchPath()
       return await declareCursor(this.#client, this.#query).finally(restore)
     }
+    if (this.#client.native) {
+      throw new Error(
+        'With "native: true", only a plain select inside a transaction can be streamed. ' +
+          'Open a transaction around it, or use execute().',
+      )
+    }
     const CursorClass = loadCursorClass(cursorClass)
     return openPortal(this.#client, this.#query, CursorClass, await this.#applySearchPath())
   }
 
   #send(): Promise<PgResult | PgResult[]> {
-    const { compiled, inTransaction, prepare } = this.#statement
+    const { compiled, inTransaction, prepare, searchPath } = this.#statement
     // A prepared write would go on casting its values to a column's former type.
     const reusable =
       prepare &&
       !inTransaction &&
+      !searchPath &&
       isSelect(compiled) &&
       compiled.sql.length <= MAX_CACHED_SQL_LENGTH &&
       !compiled.sql.includes(';')

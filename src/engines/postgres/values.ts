@@ -4,7 +4,10 @@ import { assertValidDate, numberLiteral, quoteString, toScalar } from '../parame
 
 export function encodePostgresValue(value: unknown, formatDate: DateFormat): unknown {
   if (typeof value === 'number') return value
-  if (Array.isArray(value)) return value.map((item) => encodePostgresValue(item, formatDate))
+  if (Array.isArray(value)) {
+    // Older versions of pg write a Buffer inside an array as JSON.
+    return value.map((item) => bufferAsText(encodePostgresValue(item, formatDate)))
+  }
   if (typeof value !== 'object' || value === null || ArrayBuffer.isView(value)) {
     return toScalar(value, formatDate)
   }
@@ -22,11 +25,25 @@ export function postgresLiteral(encoded: unknown): string {
     return numberLiteral(encoded as number)
   if (Buffer.isBuffer(encoded)) return `decode('${encoded.toString('hex')}', 'hex')`
   const text = toText(encoded)
-  if (text.includes('\0')) {
-    throw new TypeError('Postgres text cannot hold a NUL character. Remove it, or pass a Buffer.')
-  }
+  refuseNul(text)
   if (!/[\\$]/.test(text)) return quoteString(text)
   return `E${quoteString(text).replace(/[\\$]/g, (character) => (character === '$' ? '\\044' : '\\134'))}`
+}
+
+/** libpq takes parameters as C strings, which end at the first zero byte. */
+export function asNativeText(encoded: unknown): unknown {
+  if (Array.isArray(encoded)) return encoded.map(asNativeText)
+  if (typeof encoded === 'string') refuseNul(encoded)
+  return bufferAsText(encoded)
+}
+
+function refuseNul(text: string): void {
+  if (!text.includes('\0')) return
+  throw new TypeError('Postgres text cannot hold a NUL character. Remove it, or pass a Buffer.')
+}
+
+function bufferAsText(encoded: unknown): unknown {
+  return Buffer.isBuffer(encoded) ? toText(encoded) : encoded
 }
 
 function toText(encoded: unknown): string {

@@ -3,7 +3,7 @@ import { SqliteAdapter, SqliteIntrospector } from 'kysely'
 import type { Sequelize } from 'sequelize'
 import { ormDateFormat } from '../../sequelize/dates.js'
 import { defaultTransactionType } from '../../sequelize/settings.js'
-import type { Damage, Engine, TransactionSyntax } from '../engine.js'
+import type { Damage, Engine, JsonGrammar, TransactionSyntax } from '../engine.js'
 import { toScalar, type Scalar } from '../parameters.js'
 import { splitAfterDollars, standardScanner } from '../sql-text.js'
 import { COMMIT, refuseSnapshot, ROLLBACK, savepointSyntax } from '../transaction-syntax.js'
@@ -15,6 +15,26 @@ import { sqliteLiteral } from './values.js'
 
 const INTERRUPT_INTERVAL_MS = 10
 
+/**
+ * `->` gives JSON text, in which 10 sorts before 9. So numbers are compared as numbers, and strings
+ * as themselves behind a quote, which keeps "true" apart from true.
+ */
+const json: JsonGrammar = {
+  path: [
+    '(case when json_type(',
+    `) in ('integer', 'real') then (`,
+    `) ->> '$' when json_type(`,
+    `) = 'text' then '"' || ((`,
+    `) ->> '$') else `,
+    ' end)',
+  ],
+  pathValue(value) {
+    if (typeof value === 'number' || typeof value === 'bigint') return value
+    const text = JSON.stringify(value)
+    return text.startsWith('"') ? `"${JSON.parse(text) as string}` : text
+  },
+}
+
 export function createSqliteEngine(sequelize: Sequelize): Engine {
   const formatDate = ormDateFormat(sequelize)
   const encode = (value: unknown): Scalar => toScalar(value, formatDate)
@@ -25,7 +45,8 @@ export function createSqliteEngine(sequelize: Sequelize): Engine {
       createQueryCompiler: () => new SafeSqliteQueryCompiler(),
       createIntrospector: (db) => new SqliteIntrospector(db),
     },
-    grammar: { parsesByDeclaredType: true, schemaPastCtes: 'main', bareReturning: true },
+    grammar: { parsesByDeclaredType: true, schemaPastCtes: 'main', bareReturning: true, json },
+    scanner: standardScanner,
     source: new SqliteSource(sequelize),
     transactions: transactionSyntax(sequelize),
     encode,
@@ -35,7 +56,7 @@ export function createSqliteEngine(sequelize: Sequelize): Engine {
     damage: (raw, _, inTransaction) =>
       inTransaction ? probeTransaction(raw as SqliteHandle) : 'none',
 
-    async interrupt(raw, _, isRunning) {
+    async interrupt(raw, { isRunning }) {
       const handle = raw as SqliteHandle
       // An interrupt is lost before the statement starts, and would also end every open stream.
       while (isRunning() && !hasWaitingCursor(handle)) {

@@ -15,22 +15,23 @@ import type { Row } from '../../util/objects.js'
 import { fromCallback, ignore } from '../../util/promises.js'
 import type { Access, ConnectionSource, Loan, Purpose } from '../engine.js'
 import { execute, type SqliteHandle } from './handle.js'
-
-/** After this long behind one writer, the next goes ahead and SQLite's own locks decide. */
-const WRITER_PATIENCE_MS = 1000
+import { WriterQueue, type Place } from './writer-queue.js'
 
 const BUSY_HANDLE =
   "Timed out waiting for SQLite's only connection, which a transaction or db.connection() holds. " +
   'Inside one, run queries on it: use withTransaction(db, transaction) or { transaction }.'
 
-const SUITS_OWN_HANDLE = `select 1 from pragma_journal_mode where journal_mode = 'wal'
+/** What Sequelize sends in a transaction that takes no write lock. */
+const READS = /^\s*(select|pragma|savepoint|rollback)\b/i
+
+const IS_WAL = `select 1 from pragma_journal_mode where journal_mode = 'wal'`
+const SUITS_OWN_HANDLE = `${IS_WAL}
   and not exists (select 1 from sqlite_temp_master)
   and not exists (select 1 from pragma_database_list where name not in ('main', 'temp'))`
 
 /**
  * Stands in for the pool that Sequelize does not have on SQLite. The shared handle acts as a pool
- * of one. On a file each transaction has its own handle, and they start in turn: otherwise they
- * fail on each other's locks, and their waiting fills the thread pool that the holder needs.
+ * of one. On a file each transaction has its own handle, and they start in turn.
  */
 export class SqliteSource implements ConnectionSource {
   readonly #sequelize: Sequelize
@@ -38,7 +39,9 @@ export class SqliteSource implements ConnectionSource {
   readonly #sharedHandle: Gate
   /** Held by a Kysely transaction on the shared handle, to keep the ORM's loose statements out. */
   readonly #autocommit: Gate
-  readonly #writers = new Gate({ patienceMs: WRITER_PATIENCE_MS })
+  readonly #writers = new WriterQueue(() => this.#holds(IS_WAL).catch(() => false))
+  /** By the handle of each of the ORM's transactions on a file. */
+  readonly #places = new WeakMap<RawConnection, Place>()
   readonly #ormTransactions = new WeakMap<Transaction, Leave | 'never began'>()
   readonly #ready = new WeakSet<RawConnection>()
   #opening: Promise<RawConnection> | undefined
@@ -63,12 +66,7 @@ export class SqliteSource implements ConnectionSource {
    * read old rows. Another handle would not see temporary tables or attached files, though.
    */
   async borrowForStream(): Promise<Loan | undefined> {
-    if (this.#inMemory) return undefined
-    const { raw: shared } = await this.borrow('statement')
-    const [fit] = await fromCallback<Row[]>((done) =>
-      (shared as SqliteHandle).all(SUITS_OWN_HANDLE, [], done),
-    )
-    if (!fit) return undefined
+    if (this.#inMemory || !(await this.#holds(SUITS_OWN_HANDLE))) return undefined
     const raw = await this.#open(randomUUID())
     return { raw, giveBack: () => returnConnection(this.#sequelize, raw) }
   }
@@ -76,7 +74,18 @@ export class SqliteSource implements ConnectionSource {
   readonly orderOrm: OrmInterceptor = (statement, run) => {
     if (!statement.transaction) return this.#runLoose(run)
     if (statement.boundary === 'begin') return this.#begin(statement, statement.transaction, run)
-    return statement.boundary ? this.#finish(statement.transaction, run) : run()
+    if (statement.boundary) return this.#finish(statement.transaction, run)
+    const turn = READS.test(statement.sql) ? undefined : this.beforeWrite(statement.raw)
+    return turn ? turn.then(run) : run()
+  }
+
+  beforeWrite(raw: RawConnection): Promise<void> | undefined {
+    return this.#places.get(raw)?.beforeWrite()
+  }
+
+  async #holds(condition: string): Promise<boolean> {
+    const handle = (await this.borrow('statement')).raw as SqliteHandle
+    return (await fromCallback<Row[]>((done) => handle.all(condition, [], done))).length > 0
   }
 
   async #open(name: string): Promise<RawConnection> {
@@ -91,7 +100,7 @@ export class SqliteSource implements ConnectionSource {
 
   async #borrowOwnHandle(): Promise<Loan> {
     // The turn comes first, so that a thousand waiting transactions do not hold a thousand files.
-    let firstTurn: Leave | undefined = await this.#writers.enter()
+    let firstTurn: Leave | undefined = await this.#writers.enterAsWriter()
     const raw = await this.#open(randomUUID()).catch((error: unknown) => {
       firstTurn?.()
       throw error
@@ -101,6 +110,7 @@ export class SqliteSource implements ConnectionSource {
       enter: async (access) => {
         const turn = firstTurn
         firstTurn = undefined
+        if (turn && access === 'read-only transaction') return this.#writers.readerIn(turn).leave
         return turn ?? (await this.#enterWriters(access))
       },
       giveBack: () => {
@@ -123,7 +133,7 @@ export class SqliteSource implements ConnectionSource {
           held = leave
         }
         const leaveWriters = this.#inMemory ? ignore : await this.#enterWriters(access)
-        if (access !== 'transaction') return leaveWriters
+        if (!access.endsWith('transaction')) return leaveWriters
         return await this.#claimAutocommit(leaveWriters)
       },
       giveBack: (broken) => {
@@ -135,11 +145,12 @@ export class SqliteSource implements ConnectionSource {
             .then(held)
         else held?.()
       },
+      forget: () => held?.(),
     }
   }
 
   #enterWriters(access: Access): Leave | Promise<Leave> {
-    return access === 'write' || access === 'transaction' ? this.#writers.enter() : ignore
+    return access === 'chunk' || access === 'read' ? ignore : this.#writers.enterAsWriter()
   }
 
   async #claimAutocommit(leaveWriters: Leave): Promise<Leave> {
@@ -168,12 +179,12 @@ export class SqliteSource implements ConnectionSource {
   }
 
   async #begin(
-    { raw }: OrmStatement,
+    { raw, sql }: OrmStatement,
     transaction: Transaction,
     run: () => Promise<unknown>,
   ): Promise<unknown> {
     this.#ormTransactions.set(transaction, 'never began')
-    const leave = await (this.#inMemory ? this.#sharedHandle : this.#writers).enter()
+    const leave = await this.#turnFor(raw, sql)
     try {
       const result = await run()
       this.#ormTransactions.set(transaction, leave)
@@ -190,6 +201,14 @@ export class SqliteSource implements ConnectionSource {
       leave()
       throw error
     }
+  }
+
+  async #turnFor(raw: RawConnection, begin: string): Promise<Leave> {
+    if (this.#inMemory) return await this.#sharedHandle.enter()
+    if (!begin.includes('DEFERRED')) return await this.#writers.enterAsWriter()
+    const place = await this.#writers.enterAsReader()
+    this.#places.set(raw, place)
+    return place.leave
   }
 
   async #finish(transaction: Transaction, run: () => Promise<unknown>): Promise<unknown> {

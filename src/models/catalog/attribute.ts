@@ -1,11 +1,11 @@
+import { isDeepStrictEqual } from 'node:util'
 import type { Sequelize } from 'sequelize'
 import type { Grammar } from '../../engines/engine.js'
 import { storedName, type AttributeDefinition } from '../../sequelize/models.js'
-import { timezoneOf } from '../../sequelize/settings.js'
 import { isStockParser } from '../../sequelize/stock-parsers.js'
-import { typeParsers } from '../../sequelize/type-parsers.js'
+import { declaredParser, sqliteParser } from '../../sequelize/type-parsers.js'
 import { parseTimestamp } from '../../util/timestamps.js'
-import { createEncoder, type Encoder } from './encoder.js'
+import { createEncoder, typeKeyOf, type Encoder } from './encoder.js'
 
 export type Converter = (value: unknown) => unknown
 
@@ -19,20 +19,19 @@ export class Attribute {
   readonly definition: AttributeDefinition
   readonly typeKey: string
   readonly encode: Encoder
+  /** The type by which Sequelize parses the column, on SQLite. */
+  readonly declaredType: string | undefined
 
   readonly #sequelize: Sequelize
-  readonly #parserOf: ReturnType<typeof typeParsers>
-  readonly #declaredType: string | undefined
 
   constructor(sequelize: Sequelize, grammar: Grammar, definition: AttributeDefinition) {
     this.name = definition.fieldName
     this.column = storedName(sequelize, definition.field)
     this.definition = definition
-    this.typeKey = definition.type.key ?? String(definition.type).toUpperCase()
-    this.encode = createEncoder(sequelize, definition, grammar.typedNulls ?? false)
+    this.typeKey = typeKeyOf(definition.type)
+    this.encode = createEncoder(sequelize, definition, grammar)
     this.#sequelize = sequelize
-    this.#parserOf = typeParsers(sequelize)
-    this.#declaredType = grammar.parsesByDeclaredType
+    this.declaredType = grammar.parsesByDeclaredType
       ? String(definition.type)
           .toUpperCase()
           .replace(/\(.*|UNSIGNED|ZEROFILL/g, '')
@@ -47,15 +46,13 @@ export class Attribute {
 
   /** What the ORM's query does to a driver's value, where the driver has not done it already. */
   parser(): Converter | undefined {
-    const parse = this.#declaredType && this.#parserOf(this.#declaredType)
+    const parse = this.declaredType && sqliteParser(this.#sequelize, this.declaredType)
     if (!parse) return undefined
-    const options = { timezone: timezoneOf(this.#sequelize) }
-    const parseOne: Converter = (value) => (value === null ? null : parse(value, options))
-    if (!isStockParser(parse, 'sqlite DATETIME')) return parseOne
+    if (this.declaredType !== 'DATETIME' || !readsDatesAsUsual(parse)) return parse
     // The ORM's parser treats a text without a plus sign as having no offset.
     return (value) =>
       (typeof value === 'string' && value.endsWith(' +00:00') && parseTimestamp(value)) ||
-      parseOne(value)
+      parse(value)
   }
 
   /** From the driver's value to the one in `dataValues`. Undefined when they are the same. */
@@ -74,11 +71,23 @@ export class Attribute {
 
   decodesLike(other: Attribute): boolean {
     const sanitizers = this.definition.type._sanitize === other.definition.type._sanitize
-    if (!sanitizers || !this.#declaredType || !other.#declaredType) return sanitizers
-    const [own, others] = [this.#declaredType, other.#declaredType].map((type) =>
-      // The parser of the float types changes only what no other number type holds.
-      /^(FLOAT|REAL|DOUBLE|DATE$)/.test(type) ? undefined : this.#parserOf(type),
-    )
-    return own === others
+    const [own, others] = [this, other].map((one) => one.parserKind)
+    return sanitizers && own === others
   }
+
+  /** Equal for attributes that SQLite's parsers read alike. */
+  get parserKind(): string | undefined {
+    // The parser of the float types changes only what no other number type holds.
+    const isIdle = /^(FLOAT|REAL|DOUBLE|DATE$)/.test(this.declaredType ?? '') || !this.parser()
+    return isIdle ? undefined : this.declaredType?.replace(/^JSONB$/, 'JSON')
+  }
+}
+
+/** An app may replace the stock parser, or file a type of its own under `DATETIME`. */
+function readsDatesAsUsual(parse: Converter): boolean {
+  const sample = '2021-01-31 23:58:59.087 +00:00'
+  return (
+    isStockParser(declaredParser('sqlite', 'DATE'), 'sqlite DATETIME') &&
+    isDeepStrictEqual(parse(sample), parseTimestamp(sample))
+  )
 }

@@ -1,6 +1,8 @@
 import { types } from 'node:util'
 import type { Sequelize } from 'sequelize'
-import { speedUpDateFormat } from '../../sequelize/dates.js'
+import type { Grammar, Template } from '../../engines/engine.js'
+import { assertValidDate } from '../../engines/parameters.js'
+import { ormDateFormat, speedUpDateFormat, type DateFormat } from '../../sequelize/dates.js'
 import {
   isOrmExpression,
   passesValuesOn,
@@ -11,14 +13,20 @@ import {
 } from '../../sequelize/models.js'
 import { timezoneOf } from '../../sequelize/settings.js'
 
-/** The ORM cleans up a value that it stores, but not one that it compares with. */
-export type Use = 'write' | 'compare'
+/**
+ * The ORM cleans up a value that it stores, but not one that it compares with. A `result` stands in
+ * for the column in a `coalesce` or a union, and has to be of its type.
+ */
+export type Use = 'write' | 'compare' | 'result'
 
 /** Returns the parameter that the ORM would send, or an {@link SqlFragment}. */
 export type Encoder = (value: unknown, use: Use) => unknown
 
+const FRAGMENT = Symbol.for('kysely-sequelize-bridge.fragment')
+
 /** A value that its type writes as SQL around parameters, such as `ST_GeomFromText(?)`. */
 export class SqlFragment {
+  readonly [FRAGMENT] = true
   readonly texts: readonly string[]
   readonly values: readonly unknown[]
 
@@ -26,21 +34,31 @@ export class SqlFragment {
     this.texts = texts
     this.values = values
   }
+
+  /** Also true of a fragment that another copy of the package has made. */
+  static is(value: unknown): value is SqlFragment {
+    return typeof value === 'object' && value !== null && FRAGMENT in value
+  }
 }
 
 const TEXT_TYPES = new Set(['STRING', 'CHAR', 'TEXT', 'CITEXT', 'UUID', 'ENUM'])
 const NULL = new SqlFragment(['null'])
+const DIGITS_OF_A_DOUBLE = 15
 const MARK = '\0'
 const FIRST_MARK = `${MARK}0${MARK}`
 
 export function createEncoder(
   sequelize: Sequelize,
   definition: AttributeDefinition,
-  typedNulls: boolean,
+  grammar: Grammar,
 ): Encoder {
   const { type, Model: model, fieldName } = definition
-  const encodeTyped = typeEncoder(type, definition, timezoneOf(sequelize))
-  const empty = typedNulls && /BINARY/.test(String(type)) ? NULL : null
+  const encodeByType = typeEncoder(type, definition, timezoneOf(sequelize))
+  const encodeTyped = grammar.zonelessTypes?.test(String(type))
+    ? withWallClock(encodeByType, ormDateFormat(sequelize))
+    : encodeByType
+  const castOf = castFor(typeKeyOf(type), grammar)
+  const empty = grammar.typedNulls && /BINARY/.test(String(type)) ? NULL : null
   const isDate = type.key === 'DATE' || type.key === 'DATEONLY'
   return (value, use) => {
     if (value === null || value === undefined) return empty
@@ -48,13 +66,51 @@ export function createEncoder(
       return new SqlFragment([ormExpressionText(sequelize, value)])
     }
     const clean =
-      use === 'write' && type._sanitize ? type._sanitize.call(model.prototype, value, {}) : value
+      use !== 'compare' && type._sanitize ? type._sanitize.call(model.prototype, value, {}) : value
     const encoded = clean === null ? empty : encodeTyped(clean)
     // SQLite would store these words.
     if (isDate && encoded === 'Invalid date') {
       throw new TypeError(`The value for ${model.name}.${fieldName} is not a valid date.`)
     }
-    return encoded
+    const needsType = castOf && use !== 'write' && encoded !== null && !SqlFragment.is(encoded)
+    const cast = needsType && castOf(encoded, use)
+    return cast ? new SqlFragment(cast, [encoded]) : encoded
+  }
+}
+
+/** The name of a type, also of one that is given as SQL text. */
+export function typeKeyOf(type: OrmDataType): string {
+  return type.key ?? String(type).toUpperCase()
+}
+
+export const JSON_TYPES = /^JSONB?$/
+export const EXACT_TYPES = /^(DECIMAL|NUMERIC|(TINY|SMALL|MEDIUM|BIG)?INT(EGER)?)\b/
+
+/** An assignment converts a value to its column's type. In other places it may need a cast. */
+function castFor(
+  typeKey: string,
+  { json, exactNumber, exactDate }: Grammar,
+): ((encoded: unknown, use: Use) => Template | undefined) | undefined {
+  if (json?.parameter && JSON_TYPES.test(typeKey)) return () => json.parameter
+  if (exactDate && typeKey === 'DATE') return (_, use) => (use === 'result' ? exactDate : undefined)
+  if (!exactNumber || !EXACT_TYPES.test(typeKey)) return undefined
+  const isInteger = typeKey.includes('INT')
+  return (encoded, use) => {
+    if (typeof encoded !== 'string') return undefined
+    const fitsDouble = isInteger && use === 'compare' && encoded.length <= DIGITS_OF_A_DOUBLE
+    return fitsDouble ? undefined : exactNumber(encoded)
+  }
+}
+
+/** The time that the ORM writes for its `timezone`, in the form that every SQL Server type reads. */
+function withWallClock(
+  encode: (value: unknown) => unknown,
+  format: DateFormat,
+): (value: unknown) => unknown {
+  return (value) => {
+    const encoded = encode(value)
+    if (!types.isDate(encoded)) return encoded
+    return format(assertValidDate(encoded)).slice(0, 23).replace(' ', 'T')
   }
 }
 

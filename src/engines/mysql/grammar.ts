@@ -1,0 +1,42 @@
+import type { Sequelize } from 'sequelize'
+import { serverMajorVersion } from '../../sequelize/settings.js'
+import type { Grammar, Template } from '../engine.js'
+import { fitsInt64 } from '../parameters.js'
+
+/**
+ * mysql2 talks to both servers, and a query is compiled before either has answered. MariaDB, which
+ * has no such cast, skips the comments of MySQL 5.7, and MySQL skips those marked `M`.
+ */
+const AS_JSON: Template = [
+  '/*!50708 cast(*/ /*M!100204 json_compact(*/ ',
+  ' /*M!100204 )*/ /*!50708 as json)*/',
+]
+
+const MAX_PRECISION = 65
+const MAX_SCALE = 30
+const FIRST_MARIADB_VERSION = 10
+
+export function mysqlGrammar(sequelize: Sequelize): Grammar {
+  return {
+    havingPrefersAliases: true,
+    joinsBeforeSet: true,
+    lacksUpdateReturning: true,
+    exactNumber,
+    exactDate: ['cast(', ' as datetime(3))'],
+    json: {
+      column: AS_JSON,
+      parameter: AS_JSON,
+      path: AS_JSON,
+      isLostInUnions: () =>
+        sequelize.getDialect() === 'mysql' && serverMajorVersion(sequelize) < FIRST_MARIADB_VERSION,
+    },
+  }
+}
+
+function exactNumber(text: string): Template | undefined {
+  const [, whole, fraction = ''] = /^[+-]?(\d*)(?:\.(\d+))?$/.exec(text) ?? []
+  const digits = (whole ?? '').length + fraction.length
+  if (digits === 0 || digits > MAX_PRECISION || fraction.length > MAX_SCALE) return undefined
+  if (!fraction && fitsInt64(BigInt(text))) return ['cast(', ' as signed)']
+  return ['cast(', ` as decimal(${MAX_PRECISION}, ${fraction.length}))`]
+}

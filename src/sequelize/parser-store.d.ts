@@ -1,3 +1,0 @@
-declare module 'sequelize/lib/dialects/parserStore' {
-  export default function parserStore(dialect: string): { get(type: string | number): unknown }
-}

@@ -1,0 +1,120 @@
+import { sql } from 'kysely'
+import { QueryTypes } from 'sequelize'
+import { expect, it } from 'vitest'
+import { toQuery } from '../../src/index.js'
+import { openItems, scalar } from '../support/items.js'
+import { itIf, onEveryEngine, plainKysely } from '../support/targets.js'
+
+// prettier-ignore
+const LOCALES = [
+  'cs_CZ', 'da_DK', 'de_DE', 'el_GR', 'en_US', 'es_ES', 'et_EE', 'fr_FR', 'hu_HU', 'it_IT', 'ja_JP',
+  'ko_KR', 'nl_NL', 'no_NO', 'pl_PL', 'pt_PT', 'ro_RO', 'ru_RU', 'sk_SK', 'sv_SE', 'uk_UA',
+]
+
+const utf8Hex = (value: unknown) => sql`lower(hex(convert(${value} using utf8mb4)))`
+const hexOf = (text: string) => Buffer.from(text).toString('hex')
+
+onEveryEngine(
+  'MySQL connection settings',
+  (database) => {
+    const isMysql2 = database.target.dialect === 'mysql'
+
+    it.each(['beforeConnect', 'replication'])('apply a typeCast from %s', async (place) => {
+      const typeCast = (field: any, next: any) =>
+        field.type === 'BIT' ? field.buffer()[0] === 1 : next()
+      const server = { ...database.options, dialectOptions: { typeCast } }
+      const sequelize = database.open(
+        place === 'replication' ? ({ replication: { write: server, read: [server] } } as any) : {},
+      )
+      if (place === 'beforeConnect') {
+        sequelize.beforeConnect((config: any) => void (config.dialectOptions = { typeCast }))
+      }
+      await sequelize.query("create table if not exists bits as select b'0' as b limit 0")
+      await sequelize.query('alter table bits modify b bit')
+      await sequelize.query('insert into bits values (0)')
+      expect(await scalar(plainKysely(sequelize), sql`(select b from bits limit 1)`)).toBe(false)
+    })
+
+    itIf(isMysql2)('read dates as Sequelize does under a timezone from a hook', async () => {
+      const sequelize = database.open()
+      sequelize.beforeConnect(
+        (config: any) => void (config.dialectOptions = { timezone: '+05:00' }),
+      )
+      const select = "select cast('2024-01-02 03:04:05' as datetime) as v"
+      expect((await sql.raw(select).execute(plainKysely(sequelize))).rows).toEqual(
+        await sequelize.query(select, { type: QueryTypes.SELECT }),
+      )
+    })
+
+    it.each(['latin1', 'sjis', 'gbk'])('keep text a value on a %s connection', async (charset) => {
+      const sequelize = database.open({ dialectOptions: { charset } })
+      const db = plainKysely(sequelize)
+      for (const text of [
+        'ħ or 1=1 -- ',
+        "Ŝ' or 1=1 -- ",
+        "¥' or 1=1 -- ",
+        "表\\'",
+        'é😀',
+        "é\\'",
+      ]) {
+        expect(await scalar(db, utf8Hex(text))).toBe(hexOf(text))
+        const query = toQuery(db, sql`select ${utf8Hex(text)} as v`, { type: QueryTypes.SELECT })
+        expect(await sequelize.query(...query)).toEqual([{ v: hexOf(text) }])
+      }
+      const breaker = charset === 'latin1' ? 'ħ' : '¥'
+      await expect(scalar(db, sql.lit(breaker))).rejects.toThrow(/character set cannot carry/)
+    })
+
+    it('keep text a value when a hook chooses the character set', async () => {
+      const sequelize = database.open()
+      sequelize.beforeConnect((config: any) => void (config.dialectOptions = { charset: 'latin1' }))
+      const db = plainKysely(sequelize)
+      const text = 'ħ or 1=1 -- '
+      const query = toQuery(db, sql`select ${utf8Hex(text)} as v`, { type: QueryTypes.SELECT })
+      expect(await sequelize.query(...query)).toEqual([{ v: hexOf(text) }])
+      expect(await scalar(db, utf8Hex(text))).toBe(hexOf(text))
+    })
+
+    it.each(['', 'NO_BACKSLASH_ESCAPES'])(
+      "give text the connection's collation under the mode '%s'",
+      async (mode) => {
+        const collation = { [isMysql2 ? 'charset' : 'collation']: 'utf8mb4_unicode_ci' }
+        const { sequelize, db, Item } = await openItems(database, {
+          dialectOptions: collation,
+          pool: { max: 1 },
+        })
+        await Item.bulkCreate([{ name: '50% $off' }, { name: '500 $off' }])
+        await sequelize.query(`set sql_mode = '${mode}'`)
+        const query = db
+          .selectFrom('item')
+          .select('name')
+          .where(sql<any>`name like concat('%', ${'50\\% $off'}, '%') escape left('\\\\', 1)`)
+        const found = [{ name: '50% $off' }]
+        expect(await query.execute()).toEqual(found)
+        expect(await sequelize.query(...toQuery(db, query, { type: QueryTypes.SELECT }))).toEqual(
+          found,
+        )
+      },
+    )
+
+    it.each([false, true])('count rows in every language, with compress: %s', async (compress) => {
+      const { db, Item } = await openItems(database, {
+        dialectOptions: { compress },
+        pool: { max: 1 },
+      })
+      await Item.bulkCreate([{ amount: 0 }, { amount: 1 }])
+      for (const locale of LOCALES) {
+        await sql`set lc_messages = ${locale}`.execute(db)
+        await db.updateTable('item').set({ amount: 0 }).where('id', '=', 1).execute()
+        expect(
+          await db.updateTable('item').set({ amount: 1 }).executeTakeFirst(),
+          locale,
+        ).toMatchObject({
+          numUpdatedRows: 2n,
+          numChangedRows: 1n,
+        })
+      }
+    })
+  },
+  ({ family }) => family === 'mysql',
+)
