@@ -3,6 +3,7 @@ import { rootOptionsOf, withDecoder } from '../dialect/annotations.js'
 import type { Grammar } from '../engines/engine.js'
 import type { Catalog } from './catalog/catalog.js'
 import { keepDecodedColumns, rowDecoder } from './passes/decode.js'
+import { namesModel, withoutMarks } from './plain-query.js'
 import { resolveExpression } from './resolve/expression.js'
 import { finderSource } from './resolve/references.js'
 import { relationOf } from './resolve/relation.js'
@@ -26,6 +27,9 @@ export class ModelQueryCompiler implements QueryCompiler {
 
   compileQuery(node: RootOperationNode, queryId: QueryId): CompiledQuery {
     const options = rootOptionsOf(node) ?? {}
+    if (!options.outer && !namesModel(node, this.#catalog)) {
+      return this.#compiler.compileQuery(withoutMarks(node), queryId)
+    }
     const scope = new Scope({
       catalog: this.#catalog,
       grammar: this.#grammar,

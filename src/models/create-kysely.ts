@@ -9,7 +9,7 @@ import { bridgeOf, type Bridge } from '../dialect/bridge.js'
 import type { KyselySequelizeDialectConfig } from '../dialect/config.js'
 import { derive } from '../dialect/derive.js'
 import { KyselySequelizeDialect } from '../dialect/dialect.js'
-import { tableAfter } from '../dialect/probe-plugin.js'
+import { isPluginOf, tableAfter } from '../dialect/probe-plugin.js'
 import { engineOf } from '../engines/index.js'
 import type { KyselifyDatabase } from '../types/index.js'
 import type { ModelClass } from '../types/model-shape.js'
@@ -66,7 +66,7 @@ export function createKysely<
 
 /** A renamed key would pass as a table without a model, soft-deleted rows and all. */
 function refuseRenaming(plugin: KyselyPlugin, catalog: Catalog): void {
-  if (!(plugin instanceof CamelCasePlugin)) return
+  if (!isPluginOf(CamelCasePlugin, plugin)) return
   const key = catalog.keys.find((one) => tableAfter(plugin, one)?.identifier.name !== one)
   if (key === undefined) return
   throw new Error(

@@ -58,6 +58,14 @@ export function raw(
   return { kind: 'RawNode', sqlFragments, parameters }
 }
 
+/** Puts one operand between each two texts. */
+export function around(template: readonly string[], operand: OperationNode): RawNode {
+  return raw(
+    template,
+    template.slice(1).map(() => operand),
+  )
+}
+
 export function joined(nodes: readonly OperationNode[], separator: string): RawNode {
   return raw(['', ...nodes.slice(1).map(() => separator), ''], nodes)
 }
@@ -78,7 +86,7 @@ export function assignment(column: OperationNode, value: OperationNode): ColumnU
 export function choose(
   condition: OperationNode,
   result: OperationNode,
-  otherwise: OperationNode,
+  otherwise?: OperationNode,
 ): OperationNode {
   return {
     kind: 'CaseNode',

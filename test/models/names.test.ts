@@ -5,7 +5,7 @@ import { DataTypes, Model, Sequelize } from 'sequelize'
 import { beforeAll, describe, expect, it, vi } from 'vitest'
 import { withOptions } from '../../src/index.js'
 import { column, definePets, LONG_AGO, openPets, stored, type Pets } from '../support/pets.js'
-import { itIf, modelKysely, onEveryEngine } from '../support/targets.js'
+import { itIf, modelKysely, onEveryEngine, plainKysely } from '../support/targets.js'
 
 describe('createKysely, without a database', () => {
   const sequelize = new Sequelize({ dialect: 'postgres' })
@@ -105,6 +105,28 @@ describe('createKysely, without a database', () => {
     )
   })
 
+  it('compiles a query that names no model as the plain dialect does', () => {
+    const build = (on: any) => {
+      const inner = on.selectNoFrom(sql`1`.as('ID'))
+      const outer = on.selectNoFrom(sql`2`.as('id'))
+      return [
+        on.selectFrom(outer.as('o')).select(on.selectFrom(inner.as('i')).select('id').as('v')),
+        on.selectFrom([outer.as('a'), outer.as('b')]).select('id'),
+        on
+          .with('c', () => outer)
+          .updateTable('note')
+          .from('c')
+          .set({ n: sql.ref('id') })
+          .returningAll(),
+      ].map((query) => query.compile().sql)
+    }
+    const plain = plainKysely(sequelize)
+    expect(build(db)).toEqual(build(plain))
+    expect(build(withOptions(db.withSchema('s'), { silent: true }))).toEqual(
+      build(plain.withSchema('s')),
+    )
+  })
+
   it('shows plugins the attribute names', () => {
     const transformQuery = vi.fn(({ node }) => node)
     db.withPlugin({ transformQuery } as any)
@@ -117,6 +139,7 @@ describe('createKysely, without a database', () => {
 
 onEveryEngine('names', (database) => {
   const { family } = database
+  const hasCtes = !database.target.lacksCtes
   let pets: Pets
   let db: Pets['db']
   beforeAll(async () => {
@@ -193,13 +216,13 @@ onEveryEngine('names', (database) => {
       .selectFrom('t')
       .selectAll()
       .where('b', '=', true)
-    expect(await renamed.execute()).toEqual([{ a: 'Ada', b: true, c: LONG_AGO }])
+    if (hasCtes) expect(await renamed.execute()).toEqual([{ a: 'Ada', b: true, c: LONG_AGO }])
     const shadowing = db
       .with('person', () => inner)
       .selectFrom('person')
       .selectAll()
       .where('bornAt', '=', LONG_AGO)
-    expect(await shadowing.execute()).toEqual(ada)
+    if (hasCtes) expect(await shadowing.execute()).toEqual(ada)
     const union = db
       .selectFrom('person')
       .select(['name', 'createdAt'])
@@ -209,7 +232,7 @@ onEveryEngine('names', (database) => {
     )
   })
 
-  itIf(family !== 'mssql')(
+  itIf(hasCtes && family !== 'mssql')(
     "resolves a recursive CTE, and one with its table's real name",
     async () => {
       const chain = db.withRecursive('chain', (q) =>
@@ -248,7 +271,7 @@ onEveryEngine('names', (database) => {
         .over((over) => over.partitionBy('deletedAt').orderBy('spend12m'))
         .as('place'),
     ])
-    expect(await column(ranked.orderBy('place'))).toEqual(['Bob', 'Ada'])
+    if (hasCtes) expect(await column(ranked.orderBy('place'))).toEqual(['Bob', 'Ada'])
     expect(await column(people.select(['spend12m as name']).orderBy('name'))).toEqual([10, 30])
     expect(await column(people.select(['name', 'id as spend_12m']).orderBy('spend12m'))).toEqual([
       'Bob',

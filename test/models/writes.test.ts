@@ -1,14 +1,14 @@
 import { sql } from 'kysely'
 import { DataTypes, literal } from 'sequelize'
 import { expect, it, vi } from 'vitest'
-import { withOptions, withTransaction } from '../../src/index.js'
+import { upsert, withOptions, withTransaction } from '../../src/index.js'
 import { column, LONG_AGO, openPets, stored } from '../support/pets.js'
 import { itIf, modelKysely, onEveryEngine } from '../support/targets.js'
 
 const recent = expect.toSatisfy((date: Date) => date > LONG_AGO)
 
 onEveryEngine('writes', (database) => {
-  const { family } = database
+  const { family, lacksCtes } = database.target
   const hasReturning = family === 'postgres' || family === 'sqlite'
 
   async function openTickets() {
@@ -21,7 +21,8 @@ onEveryEngine('writes', (database) => {
         token: { type: DataTypes.UUID, defaultValue: DataTypes.UUIDV4 },
         serial: { type: DataTypes.INTEGER, defaultValue: () => ++counter },
         dueAt: { type: DataTypes.DATE, defaultValue: DataTypes.NOW },
-        sum: { type: DataTypes.INTEGER, defaultValue: literal('(1 + 2)') },
+        // MySQL 5.7 takes no expression as a column's default.
+        sum: { type: DataTypes.INTEGER, defaultValue: literal(lacksCtes ? '3' : '(1 + 2)') },
       },
       { createdAt: 'born', updatedAt: false, underscored: true },
     )
@@ -89,10 +90,7 @@ onEveryEngine('writes', (database) => {
   it('encodes values that come through a subquery, a CTE or a union', async () => {
     const { db, Person } = await openPets(database)
     const yes = db.selectNoFrom((eb) => [eb.val(true).as('flag')])
-    await db
-      .insertInto('person')
-      .values({ id: family === 'mssql' ? undefined : null, name: 'a', flag: yes })
-      .execute()
+    await db.insertInto('person').values({ id: null, name: 'a', flag: yes }).execute()
     const fromYes = db.selectFrom(yes.as('y')).select((eb) => [eb.val('b').as('name'), 'flag'])
     await db.insertInto('person').columns(['name', 'flag']).expression(fromYes).execute()
     expect((await stored(Person)).slice(3)).toMatchObject([{ flag: true }, { flag: true }])
@@ -129,6 +127,105 @@ onEveryEngine('writes', (database) => {
     await db.insertInto('twice').values({ created_at: LONG_AGO }).execute()
     await db.updateTable('twice').set({ updated_at: LONG_AGO }).execute()
     expect(await stored(Twice)).toMatchObject([{ createdAt: LONG_AGO, updatedAt: LONG_AGO }])
+  })
+
+  it('writes a column once, though two attributes have it', async () => {
+    const sequelize = database.open()
+    const options = { underscored: true, timestamps: false }
+    const Shop = sequelize.define<any>('Shop', {}, options)
+    const attributes = { sku: DataTypes.STRING(9), shop_id: DataTypes.INTEGER }
+    const indexes = [{ unique: true, fields: ['shop_id', 'sku'] }]
+    const Stock = sequelize.define<any>('Stock', attributes, { ...options, indexes })
+    Stock.belongsTo(Shop, { foreignKey: 'shopId', constraints: false })
+    await Stock.sync()
+    await Stock.create({ sku: 'a', shop_id: 1 })
+    const db = modelKysely(sequelize, { stock: Stock })
+    const { id, ...row } = await db.selectFrom('stock').selectAll().executeTakeFirstOrThrow()
+    expect(row).toEqual({ sku: 'a', shop_id: 1, shopId: 1 })
+
+    await db
+      .updateTable('stock')
+      .set({ ...row, sku: 'b' })
+      .execute()
+    await db
+      .insertInto('stock')
+      .values([row, { sku: 'c', shopId: 2 }, { sku: 'd', shop_id: 3 }])
+      .execute()
+    await upsert(db, 'stock', { id, ...row, sku: 'e' })
+    const keyed = [
+      { sku: 'c', shop_id: 2 },
+      { sku: 'd', shopId: 3 },
+    ]
+    const { rows } = await upsert(db, 'stock', keyed, {
+      returning: ['id'],
+      update: { shopId: 4, shop_id: 4 },
+      where: sql<any>`1 = 0`,
+    })
+    expect(rows).toEqual([{ id: 3 }, { id: 4 }])
+
+    const differing = { ...row, shopId: 9 }
+    for (const write of [
+      () => db.updateTable('stock').set(differing).execute(),
+      () => db.insertInto('stock').values(differing).execute(),
+      () => upsert(db, 'stock', differing),
+    ]) {
+      await expect(write()).rejects.toThrow(/share the column "shop_id"/)
+    }
+    expect((await stored(Stock)).map((one: any) => one.sku + one.shopId)).toEqual([
+      'e1',
+      'a1',
+      'c2',
+      'd3',
+    ])
+  })
+
+  itIf(family === 'postgres')(
+    "returns the target's values where two tables have a name",
+    async () => {
+      const { db } = await openPets(database)
+      const sam = { id: 4, name: 'Sam', flag: false }
+      const onAda = (join: any) => join.on('person.id', '=', 1).on('pet.id', '=', 4)
+      const merge = db.mergeInto('pet').using('person', onAda).whenMatched()
+      expect(await merge.thenUpdateSet({ ownerId: 1 }).returningAll().execute()).toMatchObject([
+        sam,
+      ])
+      const update = db.updateTable('pet').from('person').set({ ownerId: 1 })
+      expect(
+        await update.where('person.id', '=', 1).where('pet.id', '=', 4).returningAll().execute(),
+      ).toMatchObject([sam])
+      await sql`create table plain as select 7 as id, 'own' as flag`.execute(db)
+      const intoPlain = db
+        .mergeInto('plain')
+        .using('person', (join) => join.on('person.id', '=', 1))
+      expect(await intoPlain.whenMatched().thenDelete().returningAll().execute()).toEqual([
+        { id: 7, flag: 'own' },
+      ])
+    },
+  )
+
+  it('maps each name of a raw insert … select to its own table', async () => {
+    const sequelize = database.open()
+    const define = (name: string, field: string) =>
+      sequelize
+        .define<any>(name, { label: { type: DataTypes.STRING, field } }, { timestamps: false })
+        .sync()
+    const [a, b, c] = [
+      await define('A', 'a_label'),
+      await define('B', 'b_label'),
+      await define('C', 'b_label'),
+    ]
+    await (b as any).create({ label: 'x' })
+    const db = modelKysely(sequelize, { a, b, c })
+    const { table, ref } = sql
+    await sql`insert into ${table('a')} (${ref('label')}) select ${ref('label')} from ${table('b')}`.execute(
+      db,
+    )
+    await sql`insert into ${table('c')} (${sql.join([ref('label')])}) select ${ref('a.label')} from ${table('a')}`.execute(
+      db,
+    )
+    const union = sql`select ${ref('label')} as v from ${table('b')} union all select ${ref('label')} from ${table('c')}`
+    expect((await union.execute(db)).rows).toEqual([{ v: 'x' }, { v: 'x' }])
+    expect(await stored(a)).toEqual([{ id: 1, label: 'x' }])
   })
 
   it('sets updatedAt, unless it is given or the update is silent', async () => {

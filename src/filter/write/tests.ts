@@ -54,7 +54,7 @@ export function writeTest<Sql>(
 export function writeValue<Sql>(writer: SqlWriter<Sql>, attribute: Attribute, value: unknown): Sql {
   const { output } = writer
   const encoded = typeof value === 'bigint' ? value : attribute.encode(value, 'compare')
-  if (encoded instanceof SqlFragment) {
+  if (SqlFragment.is(encoded)) {
     return output.splice(
       encoded.texts,
       encoded.values.map((one) => output.value(one)),

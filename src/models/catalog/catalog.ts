@@ -1,6 +1,6 @@
 import type { Sequelize } from 'sequelize'
 import { bridgeOf, type HasExecutor } from '../../dialect/bridge.js'
-import { assertModelOf, type AnyModel } from '../../sequelize/models.js'
+import { assertModelOf, type AnyModel, type TableName } from '../../sequelize/models.js'
 import { kindOf, quoteAll } from '../../util/objects.js'
 import { tableOf, type ModelTable } from './model-table.js'
 
@@ -22,9 +22,21 @@ export class Catalog {
     return [...this.#models.keys()]
   }
 
+  has(key: string): boolean {
+    return this.#models.has(key)
+  }
+
   find(key: string): ModelTable | undefined {
     const model = this.#models.get(key)
     return model && tableOf(model)
+  }
+
+  /** Whether a key names this table without a schema, so that `db.withSchema()` moves it. */
+  movesWithSchema({ schema, name }: TableName): boolean {
+    return this.keys.some((key) => {
+      const own = this.get(key).name
+      return !key.includes('.') && own.schema === schema && own.name === name
+    })
   }
 
   get(key: string): ModelTable {

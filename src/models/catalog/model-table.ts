@@ -6,6 +6,7 @@ import {
   type AnyModel,
   type TableName,
 } from '../../sequelize/models.js'
+import { sharedByCopies } from '../../util/copies.js'
 import { Attribute } from './attribute.js'
 
 /** A model as a table: what its metadata said when last read. */
@@ -15,6 +16,8 @@ export class ModelTable {
   /** The name under which the ORM's finders select it. */
   readonly finderAlias: string
   readonly stored: readonly Attribute[]
+  /** One attribute for each column. It differs from `stored` where two share a column. */
+  readonly columns: readonly Attribute[]
   readonly createdAt: Attribute | undefined
   readonly updatedAt: Attribute | undefined
   readonly deletedAt: Attribute | undefined
@@ -22,6 +25,7 @@ export class ModelTable {
   readonly #source: object
   readonly #byName: ReadonlyMap<string, Attribute>
   readonly #byColumn: ReadonlyMap<string, Attribute>
+  readonly #sharers = new Map<string, Attribute[]>()
 
   constructor(model: AnyModel) {
     const sequelize = model.sequelize!
@@ -41,6 +45,13 @@ export class ModelTable {
     this.createdAt = this.attribute(timestamps.createdAt ?? '')
     this.updatedAt = this.attribute(timestamps.updatedAt ?? '')
     this.deletedAt = this.attribute(timestamps.deletedAt ?? '')
+    for (const attribute of this.stored.toSorted((a, b) => this.#rank(b) - this.#rank(a))) {
+      this.#sharers.set(attribute.column, [
+        ...(this.#sharers.get(attribute.column) ?? []),
+        attribute,
+      ])
+    }
+    this.columns = this.stored.filter((attribute) => this.mainOf(attribute) === attribute)
   }
 
   get isCurrent(): boolean {
@@ -53,6 +64,16 @@ export class ModelTable {
 
   attributeOfField(field: string): Attribute | undefined {
     return this.#byColumn.get(field)
+  }
+
+  /** Every attribute of this one's column, such as `shopId` and `shop_id`, with the main one first. */
+  sharersOf({ column }: Attribute): readonly Attribute[] {
+    return this.#sharers.get(column)!
+  }
+
+  /** The attribute that stands for a column in writes: the one that has a rule or a default. */
+  mainOf(attribute: Attribute): Attribute {
+    return this.sharersOf(attribute)[0]!
   }
 
   /** For a column that is written to: a field's name must not get past defaults and encoding. */
@@ -69,9 +90,15 @@ export class ModelTable {
         'Select the attributes that it is made from, and use hydrate() for its getter.',
     )
   }
+
+  #rank(attribute: Attribute): number {
+    const { primaryKey, defaultValue } = attribute.definition
+    if ([this.createdAt, this.updatedAt, this.deletedAt].includes(attribute)) return 3
+    return primaryKey ? 2 : Number(defaultValue !== undefined)
+  }
 }
 
-const tables = new WeakMap<AnyModel, ModelTable>()
+const tables = sharedByCopies('model tables', () => new WeakMap<AnyModel, ModelTable>())
 
 /** Read anew whenever the model has changed, so that later associations count. */
 export function tableOf(model: AnyModel): ModelTable {

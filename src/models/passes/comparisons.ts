@@ -1,5 +1,4 @@
 import type {
-  AggregateFunctionNode,
   AndNode,
   BinaryOperationNode,
   CaseNode,
@@ -11,10 +10,20 @@ import type {
   ValueListNode,
   ValueNode,
 } from 'kysely'
-import type { Attribute } from '../catalog/attribute.js'
+import type { Grammar } from '../../engines/engine.js'
 import { binary, childrenOf, mapChildren, raw, unwrap, valueNode } from '../nodes.js'
-import { columnOf, relationOf } from '../resolve/relation.js'
-import { CHOOSERS, encodeAs, encodedNode, encodeRow, type RowNode } from './values.js'
+import { relationOf } from '../resolve/relation.js'
+import { encodeArithmetic, isArithmetic } from './arithmetic.js'
+import { typeOf } from './choices.js'
+import { comparableJson, pathEncoding } from './json.js'
+import {
+  encodeAs,
+  encodedNode,
+  encodeRow,
+  givenValue,
+  type Encoding,
+  type RowNode,
+} from './values.js'
 
 // prettier-ignore
 const COMPARISONS = new Set([
@@ -24,37 +33,53 @@ const COMPARISONS = new Set([
 const CONTAINER_OPERATORS = new Set(['@>', '<@', '&&', '||', '<<', '>>'])
 
 /** Encodes the values on either side of an operator as the attribute on the other. */
-export function encodeComparison(node: BinaryOperationNode): OperationNode {
+export function encodeComparison(node: BinaryOperationNode, grammar: Grammar): OperationNode {
   const { leftOperand: left, rightOperand: right } = node
   const { operator } = node.operator as Partial<OperatorNode>
   if (operator === undefined) return node
+  if (isArithmetic(node)) return encodeArithmetic(node, grammar)
   if (left.kind === 'TupleNode') return encodeTuples(node, left as TupleNode)
 
   const takesSeveral = operator === 'in' || operator === 'not in' || operator.startsWith('between')
   const alternatives =
     takesSeveral && (isList(right) || right.kind === 'AndNode') ? childrenOf(right) : [right]
-  const attribute = typeOf(left) ?? alternatives.map(typeOf).find(Boolean)
+  const { json } = grammar
+  const encodingOf = (operand: OperationNode): Encoding | undefined =>
+    typeOf(operand) ?? (json && pathEncoding(operand, json))
+  const attribute = encodingOf(left) ?? alternatives.map(encodingOf).find(Boolean)
   if (!attribute) return node
-  const isContainerTest = attribute.isContainer && CONTAINER_OPERATORS.has(operator)
-  if (!takesSeveral && !isContainerTest && !COMPARISONS.has(operator)) return node
-  if ((operator === 'is' || operator === 'is not') && (right as ValueNode).immediate) {
-    return encodeTest(node, operator, attribute)
+  if (!takesSeveral && !COMPARISONS.has(operator)) {
+    const isContainerTest = attribute.isContainer && CONTAINER_OPERATORS.has(operator)
+    // Beside SQLite's JSON text, `||` joins strings.
+    if (!isContainerTest || (json?.pathValue && !typeOf(left))) return node
   }
-  const rightOperand = (takesSeveral ? encodeEach : encodeOne)(right, attribute)
-  return {
-    ...node,
-    leftOperand: encodeAs(left, attribute, 'compare'),
-    rightOperand,
-  } as BinaryOperationNode
+  const isTest = (operator === 'is' || operator === 'is not') && (right as ValueNode).immediate
+  if (isTest && (right as ValueNode).value === null) return node
+
+  const comparable = (operand: OperationNode, others: readonly OperationNode[]): OperationNode =>
+    json && attribute.isContainer && others.every(isGiven) ? comparableJson(operand, json) : operand
+  const leftOperand = comparable(
+    encodeAs(left, attribute, 'compare'),
+    right.kind === 'PrimitiveValueListNode' ? [right] : alternatives,
+  )
+  if (isTest) return encodeTest({ ...node, leftOperand }, operator, attribute, grammar)
+  const rightOperand = takesSeveral
+    ? encodeEach(right, attribute)
+    : comparable(encodeOne(right, attribute), [left])
+  return { ...node, leftOperand, rightOperand } as BinaryOperationNode
 }
 
-function encodeEach(node: OperationNode, attribute: Attribute): OperationNode {
+function isGiven(node: OperationNode): boolean {
+  return node.kind === 'PrimitiveValueListNode' || givenValue(node) !== undefined
+}
+
+function encodeEach(node: OperationNode, attribute: Encoding): OperationNode {
   if (isList(node)) return encodeRow(node, () => attribute, 'compare')
   const encode = (one: OperationNode): OperationNode => encodeAs(one, attribute, 'compare')
   return (node as AndNode).kind === 'AndNode' ? mapChildren(node, encode) : encode(node)
 }
 
-function encodeOne(node: OperationNode, attribute: Attribute): OperationNode {
+function encodeOne(node: OperationNode, attribute: Encoding): OperationNode {
   // Kysely takes every array for a list.
   if (node.kind === 'PrimitiveValueListNode' && attribute.isContainer) {
     return encodeAs(valueNode((node as PrimitiveValueListNode).values), attribute, 'compare')
@@ -74,11 +99,12 @@ function encodeOne(node: OperationNode, attribute: Attribute): OperationNode {
 function encodeTest(
   node: BinaryOperationNode,
   operator: string,
-  attribute: Attribute,
+  attribute: Encoding,
+  { lacksIsTrue }: Grammar,
 ): OperationNode {
   const { value } = node.rightOperand as ValueNode
-  const encoded = value === null ? null : attribute.encode(value, 'compare')
-  if (encoded === value) return node
+  const encoded = attribute.encode(value, 'compare')
+  if (encoded === value && !lacksIsTrue) return node
   const equal = binary(node.leftOperand, '=', encodedNode(encoded))
   const texts =
     operator === 'is' ? ['(', ' is not null and ', ')'] : ['(', ' is null or not (', '))']
@@ -105,12 +131,6 @@ function encodeTuples(node: BinaryOperationNode, left: TupleNode): BinaryOperati
   return { ...node, leftOperand: encode(left), rightOperand: encode(right) }
 }
 
-/** In `coalesce(column, value)`, the value stands in for the column. */
-export function encodeAlternatives(node: FunctionNode): OperationNode {
-  const attribute = typeOf(node)
-  return attribute ? encodeAs(node, attribute, 'compare') : node
-}
-
 /** In `case column when value`, the value is compared with the column. */
 export function encodeCase(node: CaseNode): CaseNode {
   const attribute = node.value && typeOf(node.value)
@@ -120,15 +140,6 @@ export function encodeCase(node: CaseNode): CaseNode {
     condition: encodeAs(one.condition, attribute, 'compare'),
   }))
   return { ...node, when }
-}
-
-function typeOf(node: OperationNode): Attribute | undefined {
-  if (node.kind !== 'FunctionNode' && node.kind !== 'AggregateFunctionNode') {
-    return columnOf(node)?.attribute
-  }
-  const call = node as FunctionNode | AggregateFunctionNode
-  if (!CHOOSERS.test(call.func)) return undefined
-  return (call.kind === 'FunctionNode' ? call.arguments : call.aggregated).map(typeOf).find(Boolean)
 }
 
 function isList(node: OperationNode): node is RowNode {

@@ -13,13 +13,14 @@ import { aliased, columnNode, raw, selection, STAR, valueNode } from '../nodes.j
 import type { Context, Scope } from '../resolve/scope.js'
 import type { StatementNode } from '../resolve/statement.js'
 import { modelAt } from '../resolve/tables.js'
+import { withEachColumnOnce } from './shared-columns.js'
 import { pendingValue } from './values.js'
 
 const DEFAULT: OperationNode = { kind: 'DefaultInsertValueNode' }
 const NO_VALUES: ValuesItemNode = { kind: 'PrimitiveValueListNode', values: [] }
 
 export function defaultedAttributes(table: ModelTable): Attribute[] {
-  return table.stored.filter(
+  return table.columns.filter(
     (attribute) =>
       attribute.definition.defaultValue !== undefined ||
       attribute === table.createdAt ||
@@ -50,11 +51,12 @@ export function fillDefaults(node: StatementNode, scope: Scope): StatementNode {
 }
 
 function fillInsert(
-  node: InsertQueryNode,
+  written: InsertQueryNode,
   table: ModelTable,
   { now, grammar }: Context,
   isMerge: boolean,
 ): InsertQueryNode {
+  const node = withEachColumnOnce(written, table)
   const isSelect = node.values !== undefined && node.values.kind !== 'ValuesNode'
   if (isSelect && !node.columns) {
     throw new Error(
@@ -62,13 +64,15 @@ function fillInsert(
         'since the order of its real columns is not known.',
     )
   }
-  const given = node.columns?.map(({ column }) => table.writtenAttribute(column.name)) ?? []
+  const given = (node.columns ?? []).map(({ column }) => {
+    const attribute = table.writtenAttribute(column.name)
+    return attribute && table.mainOf(attribute)
+  })
   // One value would go to every row that a select or a merge makes.
   const defaulted = defaultedAttributes(table).filter(
     ({ definition }) => !((isSelect || isMerge) && defaultDiffersByRow(definition)),
   )
-  // Two attributes can share a column.
-  const added = defaulted.filter(({ column }) => !given.some((one) => one?.column === column))
+  const added = defaulted.filter((attribute) => !given.includes(attribute))
   const columns = [...(node.columns ?? []), ...added.map(({ name }) => columnNode(name))]
   const valueOf = (attribute: Attribute): unknown => defaultOf(attribute, table, now)
   if (isSelect) {
@@ -101,7 +105,27 @@ function fillInsert(
     },
   )
   const values: ValuesNode = { kind: 'ValuesNode', values: rows }
-  return { ...node, columns, values, defaultValues: undefined }
+  const filled = { ...node, columns, values, defaultValues: undefined }
+  return grammar.omitsNewIds && idPlace >= 0 ? withoutNewIds(filled, idPlace, table) : filled
+}
+
+function withoutNewIds(node: InsertQueryNode, idPlace: number, table: ModelTable): InsertQueryNode {
+  const rows = (node.values as ValuesNode).values
+  const asking = rows.filter(
+    ({ values }) => (values[idPlace] as OperationNode)?.kind === DEFAULT.kind,
+  )
+  if (asking.length === 0) return node
+  const columns = node.columns!.toSpliced(idPlace, 1)
+  if (asking.length < rows.length || (columns.length === 0 && rows.length > 1)) {
+    throw new Error(
+      `On SQL Server, the rows that ask ${table.model.name} for a new id cannot share an insert ` +
+        'with rows that give one, or be several empty rows. Insert them separately.',
+    )
+  }
+  if (columns.length === 0)
+    return { ...node, columns: undefined, values: undefined, defaultValues: true }
+  const values = rows.map((row) => ({ ...row, values: row.values.toSpliced(idPlace, 1) }))
+  return { ...node, columns, values: { kind: 'ValuesNode', values } as ValuesNode }
 }
 
 function valueAt(row: ValuesItemNode, place: number): unknown {

@@ -4,8 +4,10 @@ import type {
   MergeQueryNode,
   RawNode,
   UpdateQueryNode,
+  WhenNode,
 } from 'kysely'
 import { assignment, reference, whereWith } from '../nodes.js'
+import { matchOf } from '../resolve/merge.js'
 import type { Scope } from '../resolve/scope.js'
 import type { StatementNode } from '../resolve/statement.js'
 import { modelAt, type ModelUse } from '../resolve/tables.js'
@@ -65,7 +67,17 @@ function softenMerge(node: MergeQueryNode, scope: Scope): MergeQueryNode {
       result,
     }
   })
+  if (scope.context.grammar.mergesWithOneUpdate) refuseSecondUpdate(whens ?? [], use)
   return { ...node, whens }
+}
+
+function refuseSecondUpdate(whens: readonly WhenNode[], { table }: ModelUse): void {
+  const updates = whens.filter(({ result }) => result?.kind === 'UpdateQueryNode')
+  if (new Set(updates.map((when) => matchOf(when).not)).size === updates.length) return
+  throw new Error(
+    `Deleting from ${table.model.name} is an update, and SQL Server takes only one update for the ` +
+      'same kind of match. Use a merge for each, in a transaction.',
+  )
 }
 
 function markDeleted({ table, qualifier }: ModelUse, scope: Scope): ColumnUpdateNode {

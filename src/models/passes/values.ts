@@ -19,7 +19,10 @@ export type RowNode = PrimitiveValueListNode | ValueListNode | TupleNode
 /** Functions whose result is one of their arguments. */
 export const CHOOSERS = /^(coalesce|ifnull|isnull|nullif|greatest|least|min|max)$/i
 
-const STATE = Symbol('encoding')
+/** What values are encoded as: an attribute, or a path into one. */
+export type Encoding = Pick<Attribute, 'encode' | 'isContainer'>
+
+const STATE = Symbol.for('kysely-sequelize-bridge.encoding')
 type Marked = ValueNode & { readonly [STATE]?: Attribute | 'encoded' }
 
 /** A value that a pass adds. It is encoded when the resolver reaches it. */
@@ -33,7 +36,7 @@ export function encodePending(node: Marked): OperationNode {
 }
 
 export function encodedNode(encoded: unknown, wasImmediate?: boolean): OperationNode {
-  if (encoded instanceof SqlFragment) {
+  if (SqlFragment.is(encoded)) {
     return raw(
       encoded.texts,
       encoded.values.map((value) => encodedNode(value)),
@@ -48,16 +51,21 @@ export function encodedRows(rows: ValuesNode): OperationNode {
   return raw(['', ''], [rows])
 }
 
+/** The user's value in a node that is still to be encoded. `sql.lit()` text is the way to opt out. */
+export function givenValue(node: OperationNode): ValueNode | undefined {
+  const inner = unwrap(node) as Marked
+  if (inner.kind !== 'ValueNode' || inner[STATE]) return undefined
+  return inner.immediate && inner !== node && typeof inner.value === 'string' ? undefined : inner
+}
+
 /** Encodes the values that an expression can come out as. */
-export function encodeAs(node: OperationNode, attribute: Attribute, use: Use): OperationNode {
+export function encodeAs(node: OperationNode, attribute: Encoding, use: Use): OperationNode {
   const inner = unwrap(node)
   const encode = (child: OperationNode): OperationNode => encodeAs(child, attribute, use)
   switch (inner.kind) {
     case 'ValueNode': {
-      const { value, immediate, [STATE]: state } = inner as Marked
-      // `sql.lit()` is SQL text, and the way to opt out.
-      if (state || (immediate && inner !== node && typeof value === 'string')) return node
-      return encodedNode(attribute.encode(value, use), immediate)
+      const given = givenValue(node)
+      return given ? encodedNode(attribute.encode(given.value, use), given.immediate) : node
     }
     case 'ParensNode':
       return { ...inner, node: encode((inner as ParensNode).node) } as ParensNode
@@ -81,7 +89,7 @@ export function encodeAs(node: OperationNode, attribute: Attribute, use: Use): O
 /** Encodes, in place, the values that a select puts in a column. */
 export function encodeColumn(
   column: Column | undefined,
-  attribute: Attribute | undefined,
+  attribute: Encoding | undefined,
   use: Use,
 ): void {
   if (!attribute) return
@@ -91,7 +99,7 @@ export function encodeColumn(
 /** Encodes the cells of an inserted row, a tuple or an `in` list. */
 export function encodeRow<T extends RowNode>(
   row: T,
-  attributeAt: (index: number) => Attribute | undefined,
+  attributeAt: (index: number) => Encoding | undefined,
   use: Use,
 ): T | ValueListNode {
   if (row.kind !== 'PrimitiveValueListNode') {
@@ -105,6 +113,6 @@ export function encodeRow<T extends RowNode>(
     const attribute = attributeAt(index)
     return attribute ? attribute.encode(value, use) : value
   })
-  if (!values.some((value) => value instanceof SqlFragment)) return { ...row, values }
+  if (!values.some((value) => SqlFragment.is(value))) return { ...row, values }
   return { kind: 'ValueListNode', values: values.map((value) => encodedNode(value)) }
 }

@@ -11,10 +11,11 @@ import type {
   ValueNode,
 } from 'kysely'
 import { mapChildren, nameOf, tableNode } from '../nodes.js'
-import { encodeAlternatives, encodeCase, encodeComparison } from '../passes/comparisons.js'
+import { encodeChoices } from '../passes/choices.js'
+import { encodeCase, encodeComparison } from '../passes/comparisons.js'
 import { encodePending } from '../passes/values.js'
 import { resolveRaw } from './raw-sql.js'
-import { resolveReference, resolveWholeRow } from './references.js'
+import { resolveReference, resolveTableArgument } from './references.js'
 import type { Scope } from './scope.js'
 import { isStatement, resolveStatement } from './statement.js'
 
@@ -36,15 +37,19 @@ function resolve(node: OperationNode, scope: Scope): OperationNode {
     case 'ColumnNode':
       return resolveReference({ kind: 'ReferenceNode', column: node as ColumnNode }, scope)
     case 'TableNode':
-      return resolveWholeRow(node as TableNode, scope)
+      return resolveTableArgument(node as TableNode, scope)
     case 'RawNode':
       return resolveRaw(node as RawNode, scope)
     case 'SelectModifierNode':
       return resolveModifier(node as SelectModifierNode, scope)
     case 'BinaryOperationNode':
-      return encodeComparison(resolveChildren(node as BinaryOperationNode, scope))
+      return encodeComparison(
+        resolveChildren(node as BinaryOperationNode, scope),
+        scope.context.grammar,
+      )
     case 'FunctionNode':
-      return encodeAlternatives(resolveChildren(node as FunctionNode, scope))
+    case 'AggregateFunctionNode':
+      return encodeChoices(resolveChildren(node as FunctionNode, scope))
     case 'CaseNode':
       return encodeCase(resolveChildren(node as CaseNode, scope))
     default:

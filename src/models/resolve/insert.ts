@@ -2,6 +2,7 @@ import type { ColumnNode, InsertQueryNode, OnConflictNode, ValuesNode } from 'ky
 import type { ModelTable } from '../catalog/model-table.js'
 import { columnNode, type Mutable } from '../nodes.js'
 import { encodeColumn, encodeRow } from '../passes/values.js'
+import { refuseWriteThroughCte } from '../passes/write-through.js'
 import { resolveChildren, resolveExpression } from './expression.js'
 import { relationOf } from './relation.js'
 import type { Scope, Source } from './scope.js'
@@ -13,6 +14,7 @@ export function resolveInsert(node: InsertQueryNode, outer: Scope): InsertQueryN
   const scope = outer.child()
   const into = addTarget(node.into!, scope) as InsertQueryNode['into']
   const target = scope.sources[0]!
+  refuseWriteThroughCte(target, 'insert', scope)
   let selected: readonly Source[] = []
   const query: Mutable<InsertQueryNode> = {
     ...resolveInsertedRows(node, target.table, outer, (sources) => (selected = sources)),

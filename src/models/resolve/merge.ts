@@ -4,11 +4,14 @@ import type {
   MatchedNode,
   MergeQueryNode,
   OperationNode,
+  ReferenceNode,
+  ReturningNode,
   UpdateQueryNode,
   WhenNode,
 } from 'kysely'
 import { noteNode, noteOf } from '../../dialect/annotations.js'
-import { descendantsOf, raw, type Mutable } from '../nodes.js'
+import { descendantsOf, raw, selection, STAR, type Mutable } from '../nodes.js'
+import { refuseWriteThroughCte } from '../passes/write-through.js'
 import { resolveExpression } from './expression.js'
 import { resolveInsertedRows } from './insert.js'
 import type { Scope, Source } from './scope.js'
@@ -32,7 +35,18 @@ export function resolveMerge(node: MergeQueryNode, outer: Scope): MergeQueryNode
   query.into = into as MergeQueryNode['into']
   if (node.using) [query.using] = addJoins([node.using], scope)
   query.whens = node.whens?.map((when) => resolveWhen(when, target, scope))
+  refuseWriteThroughCte(target, 'merge', scope)
+  if (query.returning && !target.table) query.returning = onlyOf(target, query.returning)
   return finishWrite(query, target, scope)
+}
+
+/** The columns of a target without a model are not known, and the source's could overwrite them. */
+function onlyOf({ qualifier }: Source, returning: ReturningNode): ReturningNode {
+  const all = selection({ kind: 'ReferenceNode', table: qualifier, column: STAR } as ReferenceNode)
+  const selections = returning.selections.map((one) =>
+    one.selection.kind === STAR.kind ? all : one,
+  )
+  return { ...returning, selections }
 }
 
 function isHoldlock(modifier: OperationNode): boolean {

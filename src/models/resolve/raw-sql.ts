@@ -4,34 +4,67 @@ import { resolveExpression } from './expression.js'
 import { qualifierOf, resolveWholeRow, sourceNamed } from './references.js'
 import { UNKNOWN } from './relation.js'
 import type { Scope } from './scope.js'
+import { placeTableInText } from './table-in-text.js'
 import { modelAt, realTable, unaliasedSource, type ModelUse } from './tables.js'
 
 const OWN_FROM = /\bselect\b[^]*\bfrom\b/i
 const BEFORE_TABLE = /\b(from|join|into|update|using|table|only)\s*$/i
+const BEFORE_TARGET = /\b((insert|replace)\b[\w\s]*\binto|update)\s*$/i
+/** From an insert's table on: its column list, and the clauses after the rows. */
+const IN_INSERT_TARGET =
+  /^\s*(as\s+\S+\s*)?\((?!\s*(select|with)\b)[^()]*$|\b(on\s+(conflict|duplicate)|returning)\b/i
+const BEFORE_ASSIGNED = /\bset\s*$|\bset\b[^]*,\s*$/i
 
 /** The text is never changed. Only the nodes in it are: `sql.ref`, `sql.table` and subqueries. */
 export function resolveRaw(node: RawNode, outer: Scope): RawNode {
   const { sqlFragments: texts, parameters } = node
   if (parameters.length === 0) return node
+  const placed = placeTableInText(node, outer)
+  if (placed) return placed
   const uses = parameters.map((parameter, index) => tableUse(parameter, texts[index]!, outer))
-  let scope = outer
-  if (uses.some(Boolean) || OWN_FROM.test(texts.join(' '))) {
-    // The text has tables of its own, so a bare name need not be one of the outer query's.
-    const unknown = { name: undefined, qualifier: undefined, relation: UNKNOWN }
-    const models = new Map(uses.flatMap((use) => (use ? [[use.table, use] as const] : [])))
-    scope = outer.child([...[...models.values()].map(unaliasedSource), unknown])
-    scope.isRaw = true
-  }
+  const scopeAt = scopesOf(texts, uses, outer)
   return raw(
     texts,
     parameters.map((parameter, index) => {
       const use = uses[index]
       if (use) return realTable(use, outer, 'read')
+      const scope = scopeAt(index)
       const inner = unwrap(parameter)
       if (inner.kind !== 'TableNode') return resolveExpression(parameter, scope)
       return resolveTable(inner as TableNode, texts[index]!, texts[index + 1] ?? '', scope)
     }),
   )
+}
+
+/** What names mean at each parameter. Those of a written column can only be the target's. */
+function scopesOf(
+  texts: readonly string[],
+  uses: readonly (ModelUse | undefined)[],
+  outer: Scope,
+): (index: number) => Scope {
+  if (!uses.some(Boolean) && !OWN_FROM.test(texts.join(' '))) return () => outer
+  const among = (visible: readonly (ModelUse | undefined)[], parent: Scope): Scope => {
+    // The text has tables of its own, so a bare name need not be one of the outer query's.
+    const unknown = { name: undefined, qualifier: undefined, relation: UNKNOWN }
+    const models = new Map(visible.flatMap((use) => (use ? [[use.table, use] as const] : [])))
+    const scope = parent.child([...[...models.values()].map(unaliasedSource), unknown])
+    scope.isRaw = true
+    scope.narrowsParent = parent !== outer
+    return scope
+  }
+  const all = among(uses, outer)
+  const target = uses.findIndex((use, index) => use && BEFORE_TARGET.test(texts[index]!))
+  const hasOthers = uses.some((use) => use && use.table !== uses[target]?.table)
+  if (target < 0 || !hasOthers) return () => all
+  const isInsert = /into\s*$/i.test(texts[target]!)
+  return (index) => {
+    const since = texts.slice(target + 1, index + 1).join('?')
+    const isWritten = isInsert
+      ? IN_INSERT_TARGET.test(since)
+      : BEFORE_ASSIGNED.test(since) && /^\s*=/.test(texts[index + 1]!)
+    if (isWritten) return among([uses[target]], all)
+    return isInsert ? among(uses.toSpliced(target, 1), all) : all
+  }
 }
 
 /** A `sql.table()` that brings a model's table in, as opposed to one that refers to a source. */

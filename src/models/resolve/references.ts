@@ -75,6 +75,15 @@ export function qualifierOf(source: Source, scope: Scope): TableNode | undefined
   )
 }
 
+/** Kysely reads the argument of `jsonAgg('book.pageCount')` as a table in the schema `book`. */
+export function resolveTableArgument(node: TableNode, scope: Scope): OperationNode {
+  if (sourceNamed(node, scope)) return resolveWholeRow(node, scope)
+  const { schema, identifier } = node.table
+  const column = reference(schema && tableNode(schema.name), identifier.name)
+  const resolved = resolveReference(column, scope)
+  return resolved === column ? node : resolved
+}
+
 /** A table as a value, as in `jsonAgg('pet')`: its keys must be the attributes, not the columns. */
 export function resolveWholeRow(node: TableNode, scope: Scope): OperationNode {
   const source = sourceNamed(node, scope)

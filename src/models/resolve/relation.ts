@@ -8,6 +8,8 @@ export interface Column {
   readonly name: string | undefined
   /** The attribute whose stored values the column carries unchanged. */
   readonly attribute?: Attribute | undefined
+  /** Set for a call such as `max`, which gives the attribute's values but is not its column. */
+  readonly isComputed?: boolean
   /** Set when a union also puts values in it that decode differently. */
   readonly clash?: Attribute | undefined
   /** The selections that compute it. Their values are encoded once its use shows their type. */
@@ -21,14 +23,16 @@ export interface Relation {
   readonly isOpen: boolean
   /** How many of `columns` come before the first of those. */
   readonly knownPlaces?: number | undefined
+  /** Set for rows that no bare name refers to, as with `excluded`. */
+  readonly isHidden?: boolean
   /** What a select reads from. */
   readonly sources?: readonly Source[]
 }
 
 export const UNKNOWN: Relation = { columns: [], isOpen: true }
 
-const RELATION = Symbol('relation')
-const COLUMN = Symbol('column')
+const RELATION = Symbol.for('kysely-sequelize-bridge.relation')
+const COLUMN = Symbol.for('kysely-sequelize-bridge.column')
 
 interface Described {
   [RELATION]?: Relation
@@ -91,5 +95,6 @@ export function unite(first: Relation, other: Relation): Relation {
 
 export function rename(relation: Relation, names: readonly string[]): Relation {
   const typed = relation.isOpen ? [] : relation.columns
-  return { columns: names.map((name, index) => ({ ...typed[index], name })), isOpen: false }
+  const columns = names.map((name, index) => ({ ...typed[index], name }))
+  return { columns, isOpen: false, sources: relation.sources }
 }

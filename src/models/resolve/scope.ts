@@ -47,6 +47,8 @@ export class Scope {
   output: Relation | undefined
   /** Made for raw SQL that has a `from` of its own. Subqueries in it look past it. */
   isRaw = false
+  /** Has those of its parent's tables that a bare name is looked for in first. */
+  narrowsParent = false
   /** Whether columns are written without their table, even if the query gave one. */
   isBare = false
 
@@ -94,6 +96,10 @@ export class Scope {
     let found: Binding | undefined
     for (const source of this.sources) {
       const binding = source.isHidden ? undefined : find(source, name)
+      // Raw text may read its tables one at a time, and there the column's name is enough.
+      if (this.isRaw && binding && binding.sqlName === found?.sqlName) {
+        return { ...found, source: this.sources.at(-1)! }
+      }
       if (binding && found) {
         const names = [found.source, source].map((one) => `${one.name}.${name}`)
         throw new Error(`The column "${name}" is ambiguous. Write one of ${quoteAll(names)}.`)
@@ -101,6 +107,7 @@ export class Scope {
       found ??= binding
     }
     if (found) return found
+    if (this.narrowsParent) return this.parent!.#bind(name, find)
     if (this.hasOpenSource || this.output?.columns.some((column) => column.name === name)) {
       return undefined
     }

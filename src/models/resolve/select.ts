@@ -1,6 +1,7 @@
 import type { OperationNode, OrderByNode, RawNode, ReferenceNode, SelectQueryNode } from 'kysely'
 import { mapChildren, nameOf, raw, unwrap, type Mutable } from '../nodes.js'
 import { encodeComparison } from '../passes/comparisons.js'
+import { withJsonRestored } from '../passes/json.js'
 import { encodeColumn } from '../passes/values.js'
 import { resolveExpression } from './expression.js'
 import { describeQuery, describeReference, relationOf, unite, type Relation } from './relation.js'
@@ -12,6 +13,7 @@ import { addJoins, addSource } from './tables.js'
 export interface SelectHooks {
   /** Called before the other branches of a union, which in a recursive CTE read the first. */
   readonly onFirstBranch?: (relation: Relation, scope: Scope) => void
+  readonly isRecursive?: boolean
 }
 
 const SORT_WORDS = /^(\s+(asc|desc|nulls|first|last))+\s*$/i
@@ -20,7 +22,7 @@ const PLAIN_CLAUSES = ['where', 'limit', 'offset', 'fetch'] as const
 export function resolveSelect(
   node: SelectQueryNode,
   outer: Scope,
-  { onFirstBranch }: SelectHooks,
+  { onFirstBranch, isRecursive }: SelectHooks,
 ): SelectQueryNode {
   const scope = outer.child()
   const query: Mutable<SelectQueryNode> = { ...node }
@@ -57,7 +59,7 @@ export function resolveSelect(
       relation = unite(relation, relationOf(expression))
       return { ...operation, expression }
     })
-    for (const column of relation.columns) encodeColumn(column, column.attribute, 'write')
+    for (const column of relation.columns) encodeColumn(column, column.attribute, 'result')
   }
   if (node.orderBy) {
     // A union is ordered by its output alone.
@@ -65,12 +67,17 @@ export function resolveSelect(
     sorting.output = relation
     query.orderBy = resolveOrderBy(node.orderBy, sorting)
   }
-  return describeQuery(query, {
-    columns: relation.columns,
-    isOpen: relation.isOpen,
-    knownPlaces: relation.knownPlaces,
-    sources: scope.sources,
-  })
+  // A recursive CTE has to stay a union.
+  const isPlainUnion = node.setOperations && !isRecursive
+  return describeQuery(
+    isPlainUnion ? withJsonRestored(query, relation, scope.context.grammar) : query,
+    {
+      columns: relation.columns,
+      isOpen: relation.isOpen,
+      knownPlaces: relation.knownPlaces,
+      sources: scope.sources,
+    },
+  )
 }
 
 function resolveOrderBy(node: OrderByNode, scope: Scope): OrderByNode {
@@ -96,7 +103,7 @@ function resolveSortKey(node: OperationNode, scope: Scope): OperationNode {
 function isComputedOutput(node: OperationNode, scope: Scope): boolean {
   const name = nameOf(unwrap(node))
   return scope.output!.columns.some(
-    (column) => column.name === name && column.attribute?.name !== name,
+    (column) => column.name === name && (column.isComputed || column.attribute?.name !== name),
   )
 }
 
@@ -118,5 +125,7 @@ function resolveHaving(node: OperationNode, scope: Scope): OperationNode {
     return resolveSortKey(node, scope)
   }
   const resolved = mapChildren(node, (child) => resolveHaving(child, scope))
-  return node.kind === 'BinaryOperationNode' ? encodeComparison(resolved as never) : resolved
+  return node.kind === 'BinaryOperationNode'
+    ? encodeComparison(resolved as never, scope.context.grammar)
+    : resolved
 }

@@ -109,10 +109,11 @@ export function addSource(item: OperationNode, scope: Scope, isLateral = false):
   const seesSiblings = isLateral || plain.kind !== 'SelectQueryNode'
   const node = resolveExpression(inner, seesSiblings ? scope : scope.parent!)
   const resolved = isAliased ? { ...item, node } : node
+  const relation = relationOf(node)
   scope.sources.push(
     name === undefined
       ? { name: rawAliasName(item), qualifier: undefined, relation: UNKNOWN }
-      : { name, qualifier, relation: relationOf(node) },
+      : { name, qualifier, relation, isHidden: relation.isHidden },
   )
   return resolved
 }

@@ -1,5 +1,6 @@
 import type { DeleteQueryNode, ListNode, OperationNode, UpdateQueryNode } from 'kysely'
 import { joined, nameOf, type Mutable } from '../nodes.js'
+import { refuseWriteThroughCte } from '../passes/write-through.js'
 import { resolveExpression } from './expression.js'
 import type { Scope, Source } from './scope.js'
 import { addAliasedModel, addJoins, addSource, addTarget, modelAt } from './tables.js'
@@ -62,6 +63,8 @@ function resolveTables(query: Mutable<UpdateOrDelete>, outer: Scope): Tables {
   const targets = written.map(
     (target, index) => direct[index]?.source ?? scope.source(nameOf(target)!)!,
   )
+  const write = query.kind === 'DeleteQueryNode' ? 'delete' : 'update'
+  for (const target of targets) refuseWriteThroughCte(target, write, scope)
   const targetNodes = written.map(
     (target, index) => direct[index]?.node ?? targets[index]!.qualifier ?? target,
   )

@@ -7,11 +7,12 @@ import type {
 } from 'kysely'
 import type { Attribute } from '../catalog/attribute.js'
 import { assignment, columnNode, nameOf, reference, tableNode, unwrap } from '../nodes.js'
+import { assertAgree, writtenValue } from '../passes/shared-columns.js'
 import { encodeAs } from '../passes/values.js'
 import { resolveExpression } from './expression.js'
 import { qualifierOf } from './references.js'
 import { describeQuery, type Relation } from './relation.js'
-import type { Scope, Source } from './scope.js'
+import { bindIn, type Scope, type Source } from './scope.js'
 import { resolveSelections } from './selections.js'
 
 interface Write extends OperationNode {
@@ -49,16 +50,33 @@ export function resolveAssignments(
   scope: Scope,
   alwaysQualifies = false,
 ): ColumnUpdateNode[] {
-  return updates.map(({ column, value }) => {
+  const written: { target: Source; attribute: Attribute; value: OperationNode }[] = []
+  return updates.flatMap(({ column, value }) => {
     const resolved = resolveExpression(value, scope)
     const assigned = assignedIn(column, targets)
     if (!assigned) {
       // Postgres takes no table name before an assigned column, so raw SQL here gets none.
       const own = scope.child(targets)
       own.isBare = targets.length === 1
-      return assignment(nameOf(column) ? column : resolveExpression(column, own), resolved)
+      const name = nameOf(column)
+      if (name === undefined) return assignment(resolveExpression(column, own), resolved)
+      // A CTE's column may carry an attribute.
+      const carried = targets.length === 1 ? bindIn(targets[0]!, name)?.column.attribute : undefined
+      return assignment(column, carried ? encodeAs(resolved, carried, 'write') : resolved)
     }
     const { target, attribute } = assigned
+    const earlier = written.find(
+      (one) =>
+        one.target === target &&
+        one.attribute !== attribute &&
+        one.attribute.column === attribute.column,
+    )
+    if (earlier) {
+      const first = writtenValue(earlier.attribute, earlier.value)
+      assertAgree(earlier.attribute, first, attribute, writtenValue(attribute, resolved))
+      return []
+    }
+    written.push({ target, attribute, value: resolved })
     const isQualified = alwaysQualifies || targets.length > 1
     return assignment(
       isQualified
@@ -82,6 +100,9 @@ export function finishWrite<T extends Write>(
     if (scope.context.grammar.bareReturning && target) {
       visible = scope.parent!.child([target])
       visible.isBare = true
+    } else if (target?.table && scope.sources.length > 1) {
+      // Of two columns with one name the row keeps the last, which has to be the target's.
+      visible = scope.parent!.child([...scope.sources.filter((one) => one !== target), target])
     }
     const selected = resolveSelections(query.returning.selections, visible)
     query.returning = { ...query.returning, selections: selected.selections }

@@ -1,0 +1,63 @@
+import type { FromNode, JSONReferenceNode, OperationNode, SelectQueryNode } from 'kysely'
+import type { Grammar, JsonGrammar } from '../../engines/engine.js'
+import { JSON_TYPES, SqlFragment } from '../catalog/encoder.js'
+import { aliased, around, reference, selection, unwrap } from '../nodes.js'
+import { columnOf, type Column, type Relation } from '../resolve/relation.js'
+import type { Encoding } from './values.js'
+
+/** Whether this is a `->` path into a JSON attribute. A `->>` path gives text. */
+function isJsonPath(operand: OperationNode): boolean {
+  const { reference: column, traversal } = unwrap(operand) as Partial<JSONReferenceNode>
+  if (!column || !traversal) return false
+  const arrow = traversal.kind === 'JSONPathNode' ? traversal.inOperator : traversal.operator
+  return arrow?.operator === '->' && JSON_TYPES.test(columnOf(column)?.attribute?.typeKey ?? '')
+}
+
+/** How the values that are compared with this operand are encoded, if it is such a path. */
+export function pathEncoding(operand: OperationNode, json: JsonGrammar): Encoding | undefined {
+  if (!isJsonPath(operand)) return undefined
+  const { parameter, pathValue = jsonText } = json
+  return {
+    isContainer: true,
+    encode(value) {
+      if (value === null || value === undefined) return null
+      return parameter ? new SqlFragment(parameter, [pathValue(value)]) : pathValue(value)
+    },
+  }
+}
+
+/** A JSON column or path in the form that an encoded value can be compared with. */
+export function comparableJson(operand: OperationNode, json: JsonGrammar): OperationNode {
+  if (isJsonPath(operand)) return around(json.path, operand)
+  const isJson = columnOf(operand)?.attribute?.typeKey === 'JSON'
+  return isJson && json.column ? around(json.column, operand) : operand
+}
+
+/** MySQL 5.7 turns the JSON columns of a union into text, so a select around it casts them back. */
+export function withJsonRestored(
+  union: SelectQueryNode,
+  { columns, isOpen }: Relation,
+  { json }: Grammar,
+): SelectQueryNode {
+  const isJson = ({ attribute }: Column): boolean => JSON_TYPES.test(attribute?.typeKey ?? '')
+  const cast = json?.column
+  if (!cast || !columns.some(isJson) || !json.isLostInUnions?.()) return union
+  const names = new Set(columns.map(({ name }) => name))
+  if (isOpen || names.has(undefined) || names.size < columns.length) {
+    throw new Error(
+      'On MySQL, a union with a JSON attribute needs a name of its own for every column. ' +
+        'List the columns, with aliases where two have the same name.',
+    )
+  }
+  const { with: ctes, orderBy, limit, offset, explain, ...branches } = union
+  const selections = columns.map((column) => {
+    const output = reference(undefined, column.name!)
+    return selection(isJson(column) ? aliased(around(cast, output), column.name!) : output)
+  })
+  const from: FromNode = { kind: 'FromNode', froms: [aliased(branches, 'united')] }
+  return { kind: 'SelectQueryNode', with: ctes, selections, from, orderBy, limit, offset, explain }
+}
+
+function jsonText(value: unknown): string {
+  return typeof value === 'bigint' ? String(value) : JSON.stringify(value)
+}

@@ -1,0 +1,32 @@
+import { tableOf, type ModelTable } from '../catalog/model-table.js'
+import type { Scope, Source } from '../resolve/scope.js'
+import { defaultedAttributes } from './defaults.js'
+
+type Write = 'insert' | 'update' | 'delete' | 'merge'
+
+/** SQL Server writes through a CTE or a subquery to the table behind it, past that model's rules. */
+export function refuseWriteThroughCte(target: Source, write: Write, { context }: Scope): void {
+  if (target.table || !context.grammar.writableCtes) return
+  const { force, silent } = context.options
+  const may = (kind: Write): boolean => write === kind || write === 'merge'
+  for (const table of modelsBehind(target)) {
+    const skipped =
+      (may('delete') && table.deletedAt && !force && 'soft delete') ||
+      (may('update') && table.updatedAt && !silent && `"${table.updatedAt.name}"`) ||
+      (may('insert') && defaultedAttributes(table).length > 0 && 'defaults')
+    if (!skipped) continue
+    throw new Error(
+      `A write through "${target.name}" would skip the ${skipped} of ${table.model.name}. ` +
+        `Write to the model itself, with a condition such as "id in (select id from ${target.name})".`,
+    )
+  }
+}
+
+function modelsBehind({ table, relation: { sources = [], columns } }: Source): ModelTable[] {
+  if (table) return [table]
+  // A finder has no sources, only columns.
+  const ofColumns = columns.flatMap(({ attribute }) =>
+    attribute && sources.length === 0 ? tableOf(attribute.definition.Model) : [],
+  )
+  return [...sources.flatMap(modelsBehind), ...ofColumns]
+}

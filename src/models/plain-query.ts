@@ -1,0 +1,28 @@
+import type { OperationNode, TableNode } from 'kysely'
+import { compileOptionsIn, noteOf } from '../dialect/annotations.js'
+import type { Catalog } from './catalog/catalog.js'
+import { isNode, mapChildren } from './nodes.js'
+
+/** Whether a query has anything to map: a model's key as a table, or a finder's SQL. */
+export function namesModel(node: OperationNode, catalog: Catalog): boolean {
+  if (node.kind === 'TableNode') {
+    const { schema, identifier } = (node as TableNode).table
+    return (
+      catalog.has(identifier.name) || (!!schema && catalog.has(`${schema.name}.${identifier.name}`))
+    )
+  }
+  if (node.kind === 'OperatorNode') return noteOf(node) !== undefined && !compileOptionsIn(node)
+  if (node.kind === 'ValueNode' || node.kind === 'PrimitiveValueListNode') return false
+  const names = (child: unknown): boolean =>
+    Array.isArray(child) ? child.some(names) : isNode(child) && namesModel(child, catalog)
+  return Object.values(node).some(names)
+}
+
+/** The query as the plain dialect would get it, without the marks that carry `withOptions`. */
+export function withoutMarks<T extends OperationNode>(node: T): T {
+  const copy = mapChildren(node, withoutMarks)
+  const { endModifiers } = copy as { endModifiers?: OperationNode[] }
+  if (!endModifiers) return copy
+  const kept = endModifiers.filter((modifier) => !compileOptionsIn(modifier))
+  return { ...copy, endModifiers: kept.length > 0 ? kept : undefined }
+}
