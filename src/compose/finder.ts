@@ -2,11 +2,19 @@ import type { SelectQueryNode } from 'kysely'
 import type { FindOptions } from 'sequelize'
 import type { AnyKysely } from '../dialect/derive.js'
 import { runOptionsOf } from '../dialect/inspect.js'
+import { engineOf } from '../engines/index.js'
 import { tableOf } from '../models/catalog/model-table.js'
 import { raw, valueNode } from '../models/nodes.js'
 import { relationNote, type Column, type Relation } from '../models/resolve/relation.js'
-import type { FinderAttribute, IncludeOptions, ResolvedOptions } from '../sequelize/capture.js'
+import { tableInText } from '../models/resolve/table-in-text.js'
+import {
+  allIncludes,
+  type FinderAttribute,
+  type IncludeOptions,
+  type ResolvedOptions,
+} from '../sequelize/capture.js'
 import type { AnyModel } from '../sequelize/models.js'
+import { splitAtTables } from './finder-tables.js'
 import { captureOne } from './to-sql.js'
 
 /** A finder's statement as a select that Kysely can place anywhere. */
@@ -38,16 +46,35 @@ export async function captureFinder(
   const columns = columnsOf(model, options, '')
   const relation = { columns, isOpen: columns.some(({ name }) => name === undefined) }
   // As the modifier of an otherwise empty select, it gets parentheses exactly where a select does.
-  const texts = sql.replace(/^SELECT /, '').split(PLACEHOLDER)
-  const rawModifier = raw(
-    ['', ...texts],
-    [relationNote(relation), ...parameters.map((value) => valueNode(value))],
-  )
+  const text = sql.replace(/^SELECT /, '') + offsetAfterOrder(model, sql)
+  const texts = ['']
+  const nodes = [relationNote(relation)]
+  const values = parameters.values()
+  for (const part of splitAtTables(text, [
+    model,
+    ...allIncludes(options).map((one) => one.model),
+  ])) {
+    if (typeof part !== 'string') {
+      nodes.push(tableInText(part))
+      continue
+    }
+    const pieces = part.split(PLACEHOLDER)
+    texts.push(...pieces)
+    nodes.push(...pieces.slice(1).map(() => valueNode(values.next().value)))
+  }
+  const rawModifier = raw(texts, nodes)
   const node: SelectQueryNode = {
     kind: 'SelectQueryNode',
     frontModifiers: [{ kind: 'SelectModifierNode', rawModifier }],
   }
   return { node, relation, options }
+}
+
+function offsetAfterOrder(model: AnyModel, sql: string): string {
+  const { grammar, scanner } = engineOf(model.sequelize!)
+  if (!grammar.ordersOnlyWithOffset) return ''
+  const words = scanner.words(sql)
+  return words.includes('order') && !words.includes('offset') ? ' OFFSET 0 ROWS' : ''
 }
 
 function columnsOf(

@@ -1,12 +1,12 @@
-import { isOperationNodeSource, sql, type RawBuilder } from 'kysely'
+import { ExpressionWrapper, isOperationNodeSource, sql, type RawBuilder } from 'kysely'
 import { Utils } from 'sequelize'
+import { tableInText } from '../models/resolve/table-in-text.js'
 import {
   isAttributeDefinition,
   isModel,
   isOrmExpression,
   sequelizeOf,
   storedName,
-  tableNameOf,
 } from '../sequelize/models.js'
 
 /**
@@ -29,8 +29,7 @@ export function modelSql<T = unknown>(
 function toPiece(value: unknown): unknown {
   if (isModel(value)) {
     sequelizeOf(value, 'A model in modelSql')
-    const { schema, name } = tableNameOf(value)
-    return schema === undefined ? sql.id(name) : sql.id(schema, name)
+    return new ExpressionWrapper(tableInText(value))
   }
   if (isAttributeDefinition(value)) {
     if (value.type.key !== 'VIRTUAL') return sql.id(storedName(value.Model.sequelize!, value.field))

@@ -1,4 +1,3 @@
-import { createQueryId } from 'kysely'
 import type { Model, ModelStatic } from 'sequelize'
 import { bridgeOf } from '../dialect/bridge.js'
 import type { AnyKysely } from '../dialect/derive.js'
@@ -9,6 +8,7 @@ import { allIncludes, buildResults } from '../sequelize/capture.js'
 import { assertModelOf } from '../sequelize/models.js'
 import { runModelHooks } from '../sequelize/stand-in.js'
 import type { Row } from '../util/objects.js'
+import { compileInSchema } from './finder-tables.js'
 import { captureFinder, finderOptionsOn } from './finder.js'
 import type { FinderOptions } from './to-sql.js'
 
@@ -26,7 +26,7 @@ export async function* streamFinder<M extends Model>(
   model: ModelStatic<M>,
   options: FinderOptions<M> & { readonly chunkSize?: number } = {},
 ): AsyncGenerator<M, void, undefined> {
-  const { config, subDialect } = bridgeOf(db, 'streamFinder')
+  const { config } = bridgeOf(db, 'streamFinder')
   assertModelOf(config.sequelize, model, "streamFinder()'s model")
   const { chunkSize = DEFAULT_CHUNK_SIZE, ...findOptions } = options
   const finder = await captureFinder(model, await finderOptionsOn(db, findOptions), false)
@@ -44,7 +44,7 @@ export async function* streamFinder<M extends Model>(
   const parse = finder.options.raw
     ? undefined
     : rowDecoder(finder.relation, (attribute) => attribute.parser())
-  const compiled = subDialect.createQueryCompiler().compileQuery(finder.node, createQueryId())
+  const compiled = compileInSchema(db.getExecutor(), finder.node)
   for await (const chunk of scoped
     .getExecutor()
     .withoutPlugins()

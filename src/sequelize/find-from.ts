@@ -1,11 +1,12 @@
-import type { FindOptions, Model } from 'sequelize'
-import type { FinderAttribute } from './capture.js'
+import type { FindOptions, Model, Sequelize } from 'sequelize'
+import type { FinderAttribute, IncludeOptions } from './capture.js'
 import { generatorOf, type AnyModel, type QueryGenerator } from './models.js'
 import { overlay, queryInterfaceWith, runModelHooks, standIn } from './stand-in.js'
 
 export interface SelectOptions {
   readonly attributes: readonly FinderAttribute[]
   readonly originalAttributes: readonly FinderAttribute[]
+  readonly include?: readonly IncludeOptions[]
 }
 
 interface Selecting {
@@ -20,14 +21,19 @@ export function findAllFromText(
   tableText: string,
   options: FindOptions,
   adjust: (options: SelectOptions) => SelectOptions,
+  rewrite: (sql: string, options: SelectOptions) => string,
 ): Promise<Model[]> {
   const sequelize = model.sequelize!
   const generator = generatorOf(sequelize)
   const quoteTable: QueryGenerator['quoteTable'] = (table, alias) =>
     table === TABLE ? tableText : generator.quoteTable(table, alias)
-  const queryInterface = queryInterfaceWith(sequelize, sequelize, { quoteTable }) as Selecting
-  const select: Selecting['select'] = (_model, _table, resolved) =>
-    queryInterface.select(model, TABLE, adjust(resolved))
+  const select: Selecting['select'] = (_model, _table, resolved) => {
+    const query: Sequelize['query'] = (sql: unknown, queryOptions?: object) =>
+      sequelize.query(rewrite(sql as string, resolved), queryOptions) as never
+    const to = overlay(sequelize, { query })
+    const queryInterface = queryInterfaceWith(sequelize, to, { quoteTable }) as Selecting
+    return queryInterface.select(model, TABLE, adjust(resolved))
+  }
   const runHooks = (name: string, ...rest: unknown[]): Promise<void> =>
     runModelHooks(model, name, ...rest)
   return standIn(model, {

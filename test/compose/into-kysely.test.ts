@@ -2,14 +2,9 @@ import { CompiledQuery } from 'kysely'
 import { DataTypes, fn, col, literal, Op } from 'sequelize'
 import { beforeEach, expect, it, vi } from 'vitest'
 import { fromFinder, streamFinder, toSql, withTransaction } from '../../src/index.js'
+import { collect } from '../support/items.js'
 import { column, LONG_AGO, openPets, stored, type Pets } from '../support/pets.js'
 import { itIf, onEveryEngine, plainKysely } from '../support/targets.js'
-
-async function collect(instances: AsyncIterable<any>) {
-  const all = []
-  for await (const instance of instances) all.push(instance)
-  return all
-}
 
 onEveryEngine('Sequelize into Kysely', (database) => {
   const { family } = database
@@ -104,13 +99,8 @@ onEveryEngine('Sequelize into Kysely', (database) => {
     expect(
       await db.selectFrom(vips.as('v')).selectAll().where('v.flag', '=', true).execute(),
     ).toEqual(ada)
-    expect(
-      await db
-        .with('v', () => vips)
-        .selectFrom('v')
-        .selectAll()
-        .execute(),
-    ).toEqual(ada)
+    const fromCte = db.with('v', () => vips).selectFrom('v')
+    if (!database.target.lacksCtes) expect(await fromCte.selectAll().execute()).toEqual(ada)
     expect(
       await column(
         db.selectFrom('pet').innerJoin(vips.as('v'), 'v.id', 'ownerId').select('pet.name'),

@@ -1,0 +1,49 @@
+import {
+  createQueryId,
+  WithSchemaPlugin,
+  type CompiledQuery,
+  type QueryExecutor,
+  type RootOperationNode,
+} from 'kysely'
+import { withRootOptions } from '../dialect/annotations.js'
+import { isPluginOf } from '../dialect/probe-plugin.js'
+import { engineOf } from '../engines/index.js'
+import { generatorOf, type AnyModel } from '../sequelize/models.js'
+import type { Row } from '../util/objects.js'
+
+/** Cuts a finder's SQL at each place where it reads the table of one of these models. */
+export function splitAtTables(sql: string, models: readonly AnyModel[]): (string | AnyModel)[] {
+  const sequelize = models[0]?.sequelize
+  if (!sequelize) return [sql]
+  const generator = generatorOf(sequelize)
+  const tables = models.map((model) => ({
+    model,
+    text: generator.quoteTable(model.getTableName()),
+  }))
+  // A value can hold what looks like SQL.
+  const code = engineOf(sequelize).scanner.mapStrings(sql, (text) => "'".repeat(text.length))
+  const parts: (string | AnyModel)[] = []
+  let copied = 0
+  for (const { 0: keyword, index } of code.matchAll(/\b(FROM|JOIN) (\( ?)?/g)) {
+    const start = index + keyword.length
+    const table = tables.find(({ text }) => code.startsWith(`${text} AS `, start))
+    if (!table) continue
+    parts.push(sql.slice(copied, start), table.model)
+    copied = start + table.text.length
+  }
+  return [...parts, sql.slice(copied)]
+}
+
+/** Compiles a finder's SQL for the schema of `withSchema()`. Other plugins and decoding are left out. */
+export function compileInSchema(
+  executor: QueryExecutor,
+  node: RootOperationNode,
+): CompiledQuery<Row> {
+  const schemas = executor.plugins.filter((plugin) => isPluginOf(WithSchemaPlugin, plugin))
+  const own = executor.withoutPlugins().withPlugins(schemas)
+  const queryId = createQueryId()
+  return own.compileQuery(
+    withRootOptions(own.transformQuery(node, queryId), { outer: {} }),
+    queryId,
+  )
+}

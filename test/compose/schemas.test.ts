@@ -1,0 +1,103 @@
+import { CamelCasePlugin, sql } from 'kysely'
+import { DataTypes } from 'sequelize'
+import { beforeAll, expect, it } from 'vitest'
+import { findAllFrom, fromFinder, modelSql, streamFinder } from '../../src/index.js'
+import { collect } from '../support/items.js'
+import { column } from '../support/pets.js'
+import { itIf, modelKysely, onEveryEngine, plainKysely } from '../support/targets.js'
+
+onEveryEngine("Sequelize's SQL under withSchema", (database) => {
+  const { family } = database
+  const schema = `acme_${database.name}`
+  let sequelize: any, Post: any, Author: any, Tag: any, db: any
+
+  beforeAll(async () => {
+    sequelize = database.open()
+    const define = (name: string) =>
+      sequelize.define(name, { name: DataTypes.STRING }, { timestamps: false })
+    ;[Post, Author, Tag] = ['BlogPost', 'Author', 'Tag'].map(define)
+    Post.belongsTo(Author, { as: 'author' })
+    Post.belongsToMany(Tag, { as: 'tags', through: 'Tagging', timestamps: false })
+    await sequelize.sync()
+    const post = { name: 'tenant', author: { name: 'tenant' }, tags: [{ name: 'tenant' }] }
+    await Post.create(post, { include: ['author', 'tags'] })
+
+    const plain = plainKysely(sequelize)
+    const id = sql.id(schema)
+    await (
+      family === 'sqlite' ? sql`attach ':memory:' as ${id}` : sql`create schema ${id}`
+    ).execute(plain)
+    for (const table of ['BlogPosts', 'Authors', 'Tags', 'Tagging']) {
+      const [copy, original] = [sql.id(schema, table), sql.id(table)]
+      await (
+        family === 'mssql'
+          ? sql`select * into ${copy} from ${original}`
+          : sql`create table ${copy} as select * from ${original}`
+      ).execute(plain)
+    }
+    await sequelize.models.Tagging.destroy({ where: {} })
+    for (const model of [Post, Author, Tag]) await model.update({ name: 'default' }, { where: {} })
+    db = modelKysely(sequelize, { post: Post })
+  })
+
+  it.each(['createKysely', 'the plain dialect'])(
+    "reads the tenant's tables on %s",
+    async (kind) => {
+      const base = kind === 'createKysely' ? db : plainKysely(sequelize)
+      const tenant = base.withSchema(schema)
+      const streamed = await collect(streamFinder(tenant, Post, { include: 'author' }))
+      expect(streamed).toMatchObject([{ name: 'tenant', author: { name: 'tenant' } }])
+
+      const finder = await fromFinder(Post, {
+        include: ['author', { association: 'tags', required: true }],
+        limit: 5,
+      })
+      expect(await tenant.selectFrom(finder.as('f')).selectAll().execute()).toMatchObject([
+        { name: 'tenant', 'author.name': 'tenant', 'tags.name': 'tenant' },
+      ])
+      expect(await base.selectFrom(finder.as('f')).selectAll().execute()).toEqual([])
+
+      const names = modelSql`select name from ${Post}`
+      expect((await names.execute(tenant)).rows).toEqual([{ name: 'tenant' }])
+      expect((await names.execute(base)).rows).toEqual([{ name: 'default' }])
+      expect(await column(tenant.selectFrom(modelSql`${Tag}`.as('t')).select('name'))).toEqual([
+        'tenant',
+      ])
+
+      const posts = tenant.selectFrom(base === db ? 'post' : 'BlogPosts').selectAll()
+      expect(await findAllFrom(tenant, Post, posts, { include: ['author', 'tags'] })).toMatchObject(
+        [{ name: 'tenant', author: { name: 'tenant' }, tags: [{ name: 'tenant' }] }],
+      )
+    },
+  )
+
+  it('leaves values alone, and table names behind CamelCasePlugin', async () => {
+    const lookalike = `x FROM ${sequelize.getQueryInterface().quoteIdentifier('BlogPosts')} AS y`
+    const finder = await fromFinder(Post, {
+      attributes: ['name', [sequelize.fn('concat', lookalike, ''), 'text']] as any,
+    })
+    const tenant = plainKysely(sequelize, { plugins: [new CamelCasePlugin()] }).withSchema(schema)
+    expect(await tenant.selectFrom(finder.as('f')).selectAll().execute()).toEqual([
+      { name: 'tenant', text: lookalike },
+    ])
+  })
+
+  it('refuses an include that Sequelize would load from the default schema', async () => {
+    Author.hasMany(Post, { as: 'posts', foreignKey: 'authorId' })
+    const tenant = db.withSchema(schema)
+    const include = { association: 'posts', separate: true }
+    await expect(
+      findAllFrom(tenant, Author, tenant.selectFrom('Authors').selectAll(), { include }),
+    ).rejects.toThrow(/"posts".*withSchema/)
+  })
+
+  itIf(family === 'postgres')('moves a model with a schema only as the builder does', async () => {
+    const Public = Post.schema('public')
+    const read = async (models: object) =>
+      (
+        await collect<any>(streamFinder(modelKysely(sequelize, models).withSchema(schema), Public))
+      )[0].name
+    expect(await read({ post: Public })).toBe('tenant')
+    expect(await read({ 'public.post': Public })).toBe('default')
+  })
+})
