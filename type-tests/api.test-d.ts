@@ -1,4 +1,4 @@
-import type { ControlledTransaction, Generated, Kysely, Selectable } from 'kysely'
+import type { ControlledTransaction, Generated, GeneratedAlways, Kysely, Selectable } from 'kysely'
 import {
   fn,
   Model,
@@ -74,6 +74,12 @@ await upsert(db, 'toy', toy, {
   update: (eb) => ({ count: eb('toy.count', '+', eb.ref('excluded.count')) }),
   where: (eb) => eb('toy.name', '!=', eb.ref('excluded.name')),
 })
+declare const numbered: Kysely<{
+  t: { id: GeneratedAlways<number>; sum: GeneratedAlways<number>; n: number }
+}>
+await upsert(numbered, 't', [{ id: 1, n: 1 }, { n: 2 }])
+expectError(upsert(numbered, 't', { id: 'a', n: 1 }))
+expectError(upsert(numbered, 't', { sum: 1, n: 1 }))
 expectError(upsert(db, 'toy', { count: 1 }))
 expectError(upsert(db, 'toy', { name: 'a', nmae: 'b' }))
 expectError(upsert(db, 'toy', toy, { conflict: ['nmae'] }))

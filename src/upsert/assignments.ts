@@ -22,9 +22,10 @@ import {
 } from '../models/nodes.js'
 import { defaultOf } from '../models/passes/defaults.js'
 import { isAlive } from '../models/passes/hide-deleted.js'
-import { isPlainObject } from '../util/objects.js'
-import { attributeNamed, attributesNamed } from './attributes.js'
-import type { ConflictKey } from './conflict-key.js'
+import { assertAgree, writtenValue } from '../models/passes/shared-columns.js'
+import { encodedNode } from '../models/passes/values.js'
+import { isPlainObject, type Row } from '../util/objects.js'
+import { attributeNamed, columnsNamed } from './attributes.js'
 import type { LooseOptions } from './options.js'
 import type { Layout } from './rows.js'
 
@@ -55,31 +56,29 @@ export class UpdatePlanner {
 
   readonly #name: string
   readonly #table: ModelTable
-  readonly #key: ConflictKey
+  readonly #kept: readonly Attribute[]
   readonly #options: CompileOptions
   readonly #listed: readonly Attribute[] | undefined
   readonly #expressions: ReadonlyMap<Attribute, OperationNode> | undefined
   readonly #condition: OperationNode | undefined
 
+  /** `kept` has the attributes that the default update leaves alone, beside the primary key. */
   constructor(
     name: string,
     table: ModelTable,
-    key: ConflictKey,
+    kept: readonly Attribute[],
     { update, where }: LooseOptions,
     options: CompileOptions,
   ) {
     this.#name = name
     this.#table = table
-    this.#key = key
+    this.#kept = kept
     this.#options = options
     const given = evaluate(update)
     if (isPlainObject(given)) {
-      const entries = Object.entries(given).filter(([, value]) => value !== undefined)
-      this.#expressions = new Map(
-        entries.map(([one, value]) => [attributeNamed(table, one, '"update"'), toNode(value)]),
-      )
+      this.#expressions = expressionsOf(table, given)
     } else if (given !== undefined) {
-      this.#listed = attributesNamed(table, given, 'update')
+      this.#listed = columnsNamed(table, given, 'update')
     }
     const condition = evaluate(where)
     if (condition !== undefined && !isOperationNodeSource(condition)) {
@@ -94,13 +93,19 @@ export class UpdatePlanner {
     ]
   }
 
+  /** Whether a stored row can be left as it is in the place of an expression's value. */
+  get hasConditionalExpressions(): boolean {
+    return this.#expressions !== undefined && this.#condition !== undefined
+  }
+
   updateFor({ supplied }: Layout): Update {
     const table = this.#table
     const { deletedAt, updatedAt } = table
     const copied = supplied.filter(
       (one) => this.#listed?.includes(one) ?? this.#isCopiedByDefault(one),
     )
-    const isOmitted = (name: string): boolean => !supplied.some((one) => one.name === name)
+    const isOmitted = (name: string): boolean =>
+      !supplied.some(({ column }) => column === table.attribute(name)?.column)
     const assignments = new Map(
       this.#expressions
         ? [...this.#expressions].map(([one, node]) => [
@@ -151,9 +156,25 @@ export class UpdatePlanner {
   }
 
   #isCopiedByDefault(attribute: Attribute): boolean {
-    const isKey = attribute.definition.primaryKey || this.#key.attributes.includes(attribute)
+    const isKey = attribute.definition.primaryKey || this.#kept.includes(attribute)
     return !isKey && attribute !== this.#table.createdAt
   }
+}
+
+function expressionsOf(table: ModelTable, given: Row): Map<Attribute, OperationNode> {
+  const expressions = new Map<Attribute, OperationNode>()
+  for (const [name, value] of Object.entries(given)) {
+    if (value === undefined) continue
+    const attribute = attributeNamed(table, name, '"update"')
+    const main = table.mainOf(attribute)
+    const node = toNode(value, attribute)
+    const earlier = expressions.get(main)
+    const other = table.sharersOf(attribute).find((one) => one !== attribute)!
+    if (earlier)
+      assertAgree(other, writtenValue(other, earlier), attribute, writtenValue(attribute, node))
+    expressions.set(main, node)
+  }
+  return expressions
 }
 
 /** `coalesce(excluded.x, stored.x)` means to keep the stored value, not to reach the default of `x`. */
@@ -177,7 +198,9 @@ function evaluate(option: unknown): unknown {
     : option
 }
 
-function toNode(value: unknown): OperationNode {
+function toNode(value: unknown, attribute: Attribute): OperationNode {
   const evaluated = evaluate(value)
-  return isOperationNodeSource(evaluated) ? evaluated.toOperationNode() : valueNode(evaluated)
+  return isOperationNodeSource(evaluated)
+    ? evaluated.toOperationNode()
+    : encodedNode(attribute.encode(evaluated, 'write'))
 }

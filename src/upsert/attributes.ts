@@ -19,6 +19,16 @@ export function attributesNamed(table: ModelTable, names: unknown, option: strin
   return [...new Set<string>(names)].map((name) => attributeNamed(table, name, `"${option}"`))
 }
 
+/** As {@link attributesNamed}, with one attribute for each column. */
+export function columnsNamed(table: ModelTable, names: unknown, option: string): Attribute[] {
+  return [...new Set(attributesNamed(table, names, option).map((one) => table.mainOf(one)))]
+}
+
+/** The attributes through which a row gives a column. Two can share one. */
+export function suppliersOf(table: ModelTable, row: Row, attribute: Attribute): Attribute[] {
+  return table.sharersOf(attribute).filter((one) => isSupplied(row, one))
+}
+
 /** As in the ORM, a null id asks for a new one. */
 export function isSupplied(row: Row, { name, definition }: Attribute): boolean {
   const value = row[name]

@@ -12,7 +12,7 @@ export interface Batch {
   readonly rows: readonly IncomingRow[]
 }
 
-/** The rows to write, in turns within which no key repeats, and the row that each input stands for. */
+/** The rows to write, in their order and cut into turns within which no key repeats, and the row that each input stands for. */
 export interface Schedule {
   readonly turns: readonly (readonly IncomingRow[])[]
   readonly answers: readonly IncomingRow[]
@@ -22,14 +22,17 @@ export interface Schedule {
 export function schedule(rows: readonly IncomingRow[], isPartial: boolean): Schedule {
   if (areAscendingIds(rows)) return { turns: [rows], answers: rows }
   const answers = isPartial ? rows : lastOfEachKey(rows)
-  const turns: IncomingRow[][] = []
-  const seen = new Map<string, number>()
+  const turns: IncomingRow[][] = [[]]
+  const seen = new Set<string | undefined>()
   rows.forEach((row, index) => {
     if (answers[index] !== row) return
     const key = row.identity && fold(row.identity)
-    const turn = key === undefined ? 0 : (seen.get(key) ?? 0)
-    if (key !== undefined) seen.set(key, turn + 1)
-    ;(turns[turn] ??= []).push(row)
+    if (seen.has(key)) {
+      seen.clear()
+      turns.push([])
+    }
+    if (key !== undefined) seen.add(key)
+    turns.at(-1)!.push(row)
   })
   return { turns, answers }
 }
@@ -59,17 +62,25 @@ function fold(identity: string): string {
     .toLowerCase()
 }
 
-/** Groups rows by layout, then cuts each group to fit a statement. A row too big goes alone. */
-export function toBatches(rows: readonly IncomingRow[], limits: Limits): Batch[] {
+/**
+ * Cuts rows into statements of one layout each. A row too big goes alone. Only neighbours share a
+ * statement unless `mayReorder`, so that rows are locked in the order given.
+ */
+export function toBatches(
+  rows: readonly IncomingRow[],
+  limits: Limits,
+  mayReorder = false,
+): Batch[] {
   const batches: Batch[] = []
   const open = new Map<Layout, { rows: IncomingRow[]; parameters: number; bytes: number }>()
   for (const row of rows) {
     let parameters = 0
     let bytes = 0
     for (const value of row.encoded) {
-      parameters += value instanceof SqlFragment ? value.values.length : 1
+      parameters += SqlFragment.is(value) ? value.values.length : 1
       bytes += sizeOf(value)
     }
+    if (!mayReorder && batches.at(-1)?.layout !== row.layout) open.clear()
     let batch = open.get(row.layout)
     const isFull =
       batch &&

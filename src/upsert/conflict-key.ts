@@ -1,19 +1,28 @@
+import type { Template } from '../engines/engine.js'
 import type { Attribute } from '../models/catalog/attribute.js'
 import type { ModelTable } from '../models/catalog/model-table.js'
-import { indexPredicate, metadataOf } from '../sequelize/models.js'
+import {
+  indexPredicate,
+  isOrmExpression,
+  metadataOf,
+  ormExpressionText,
+  type IndexDefinition,
+} from '../sequelize/models.js'
 import type { Row } from '../util/objects.js'
-import { attributesNamed, isSupplied, namesOf } from './attributes.js'
+import { columnsNamed, namesOf, suppliersOf } from './attributes.js'
+import { parseIndexPart, type IndexPart } from './index-parts.js'
+import type { UniqueIndex } from './unique-indexes.js'
 
 export interface ConflictKey {
   readonly attributes: readonly Attribute[]
+  /** For each attribute, what the index applies to it, such as `lower`. */
+  readonly foldings?: readonly (Template | undefined)[] | undefined
   /** The SQL condition of a partial index. */
   readonly predicate?: string | undefined
-  /** False for a key that only the call names. */
-  readonly isDeclared: boolean
 }
 
 export function primaryKeyOf(table: ModelTable): Attribute[] {
-  return table.stored.filter(({ definition }) => definition.primaryKey)
+  return table.columns.filter(({ definition }) => definition.primaryKey)
 }
 
 export function chooseConflictKey(
@@ -21,12 +30,22 @@ export function chooseConflictKey(
   rows: readonly Row[],
   conflict: unknown,
 ): ConflictKey {
-  const declared = declaredKeys(table)
-  if (conflict !== undefined) return namedKey(table, declared, conflict)
-  const supplied = declared.filter(({ attributes }) =>
-    rows.every((row) => attributes.every((attribute) => isSupplied(row, attribute))),
+  const declared = keysOf(table, declaredIndexes(table))
+  if (conflict !== undefined) {
+    const attributes = columnsNamed(table, conflict, 'conflict')
+    if (attributes.length === 0)
+      throw new Error('The "conflict" option needs at least one attribute.')
+    return keyOn(attributes, declared, table) ?? { attributes }
+  }
+  const supplied = preferUnfolded(
+    declared.filter(({ attributes }) =>
+      rows.every((row) => attributes.every((one) => suppliersOf(table, row, one).length > 0)),
+    ),
   )
-  if (supplied.length === 1) return supplied[0]!
+  const primary = supplied.find(({ attributes }) =>
+    haveSameAttributes(attributes, primaryKeyOf(table)),
+  )
+  if (primary || supplied.length === 1) return primary ?? supplied[0]!
   const problem =
     supplied.length === 0
       ? `No unique key of ${table.model.name} is in every row. It has: ${list(declared) || 'none'}`
@@ -34,54 +53,85 @@ export function chooseConflictKey(
   throw new Error(`${problem}. Name the key with the "conflict" option.`)
 }
 
-function namedKey(
+/** The key that one of the table's real indexes makes of these attributes. */
+export function keyAmong(
+  indexes: readonly UniqueIndex[],
   table: ModelTable,
-  declared: readonly ConflictKey[],
-  conflict: unknown,
-): ConflictKey {
-  const attributes = attributesNamed(table, conflict, 'conflict')
-  if (attributes.length === 0)
-    throw new Error('The "conflict" option needs at least one attribute.')
-  const matches = declared.filter((key) => haveSameAttributes(key.attributes, attributes))
-  if (matches.length < 2) return matches[0] ?? { attributes, isDeclared: false }
+  { attributes }: ConflictKey,
+): ConflictKey | undefined {
+  return keyOn(attributes, keysOf(table, indexes), table)
+}
+
+function keyOn(
+  attributes: readonly Attribute[],
+  keys: readonly ConflictKey[],
+  table: ModelTable,
+): ConflictKey | undefined {
+  const matches = preferUnfolded(
+    keys.filter((key) => haveSameAttributes(key.attributes, attributes)),
+  )
+  if (matches.length < 2) return matches[0]
   throw new Error(
     `${table.model.name} has several partial indexes on the same attributes: ${list(matches)}. ` +
       'Choose one with insertInto().onConflict().',
   )
 }
 
-function declaredKeys(table: ModelTable): ConflictKey[] {
+function preferUnfolded(keys: readonly ConflictKey[]): readonly ConflictKey[] {
+  const unfolded = keys.filter(({ foldings }) => !foldings)
+  return unfolded.length > 0 ? unfolded : keys
+}
+
+function declaredIndexes(table: ModelTable): UniqueIndex[] {
+  const sequelize = table.model.sequelize!
   const { uniqueKeys, _indexes: indexes } = metadataOf(table.model)
-  const candidates = [
-    { fields: primaryKeyOf(table).map(({ definition }) => definition.field), predicate: undefined },
-    ...Object.values(uniqueKeys).map(({ fields }) => ({ fields, predicate: undefined })),
-    ...indexes
-      .filter(({ unique }) => unique)
-      .map((index) => ({
-        fields: index.fields.map((one) =>
-          typeof one === 'string' ? one : (one.name ?? one.attribute ?? ''),
-        ),
-        predicate: indexPredicate(table.model.sequelize!, index),
-      })),
+  const partOf = (field: IndexDefinition['fields'][number]): IndexPart | undefined => {
+    if (typeof field === 'string') return { column: field, folding: undefined }
+    const column = field.name ?? field.attribute ?? ''
+    return isOrmExpression(field)
+      ? parseIndexPart(ormExpressionText(sequelize, field))
+      : { column, folding: undefined }
+  }
+  const primaryKey = { fields: primaryKeyOf(table).map(({ definition }) => definition.field) }
+  const all: IndexDefinition[] = [
+    primaryKey,
+    ...Object.values(uniqueKeys),
+    ...indexes.filter(({ unique }) => unique),
   ]
+  return all.map((index) => ({
+    parts: index.fields.map(partOf),
+    predicate: indexPredicate(sequelize, index),
+  }))
+}
+
+function keysOf(table: ModelTable, indexes: readonly UniqueIndex[]): ConflictKey[] {
   const keys: ConflictKey[] = []
   // A whole index makes a partial one on the same attributes redundant.
-  for (const { fields, predicate } of candidates.toSorted(
-    (a, b) => +!!a.predicate - +!!b.predicate,
-  )) {
-    const attributes = fields.flatMap(
-      (field) => table.attributeOfField(field) ?? table.attribute(field) ?? [],
+  for (const { parts, predicate } of indexes.toSorted((a, b) => +!!a.predicate - +!!b.predicate)) {
+    const attributes = parts.flatMap(
+      (part) => (part && attributeOfColumn(table, part.column)) ?? [],
     )
-    // An index on an expression cannot be named by attributes.
-    if (attributes.length === 0 || attributes.length < fields.length) continue
+    if (attributes.length === 0 || attributes.length < parts.length) continue
+    const foldings = parts.some((part) => part!.folding)
+      ? parts.map((part) => part!.folding)
+      : undefined
     const isCovered = keys.some(
       (key) =>
         haveSameAttributes(key.attributes, attributes) &&
+        !key.foldings === !foldings &&
         (!key.predicate || key.predicate === predicate),
     )
-    if (!isCovered) keys.push({ attributes, predicate, isDeclared: true })
+    if (!isCovered) keys.push({ attributes, foldings, predicate })
   }
   return keys
+}
+
+function attributeOfColumn(table: ModelTable, name: string): Attribute | undefined {
+  const attribute =
+    table.attributeOfField(name) ??
+    table.attribute(name) ??
+    table.stored.find(({ column }) => column.toLowerCase() === name.toLowerCase())
+  return attribute && table.mainOf(attribute)
 }
 
 function haveSameAttributes(one: readonly Attribute[], other: readonly Attribute[]): boolean {

@@ -1,4 +1,11 @@
-import type { Expression, ExpressionBuilder, Selectable, SqlBool, UpdateObject } from 'kysely'
+import type {
+  Expression,
+  ExpressionBuilder,
+  Insertable,
+  Selectable,
+  SqlBool,
+  UpdateObject,
+} from 'kysely'
 
 export type AttributeOf<DB, Table extends keyof DB> = keyof DB[Table] & string
 
@@ -16,10 +23,15 @@ type Assignments<DB, Table extends keyof DB> = UpdateObject<
   Table
 >
 
+/** A row to insert. It may also have an `id` that only the database writes, to be found by. */
+export type UpsertRow<Stored> =
+  | Insertable<Stored>
+  | (Insertable<Stored> & Pick<Selectable<Stored>, 'id' & keyof Selectable<Stored>>)
+
 export type Returning<DB, Table extends keyof DB> = boolean | readonly AttributeOf<DB, Table>[]
 
 export interface UpsertOptions<DB, Table extends keyof DB, Returned> {
-  /** The unique key that finds a stored row. By default, the one key that the rows supply. */
+  /** The unique key that finds a stored row. By default the primary key, or else the one key that the rows supply. */
   readonly conflict?: readonly AttributeOf<DB, Table>[]
   /**
    * What changes in a stored row: a list of attributes, expressions, or `[]` for nothing. By

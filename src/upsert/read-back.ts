@@ -1,85 +1,93 @@
 import { sql, type Kysely, type OperationNode, type SqlBool } from 'kysely'
 import { withOptions } from '../dialect/with-options.js'
 import type { Attribute } from '../models/catalog/attribute.js'
-import { binary, joined, raw, reference, tableNode } from '../models/nodes.js'
-import { pendingValue } from '../models/passes/values.js'
+import { around, binary, joined, raw, reference, tableNode } from '../models/nodes.js'
+import { encodedNode } from '../models/passes/values.js'
 import { quoteAll, type Row } from '../util/objects.js'
 import { asExpression } from './assignments.js'
 import { namesOf } from './attributes.js'
-import { primaryKeyOf } from './conflict-key.js'
+import { primaryKeyOf, type ConflictKey } from './conflict-key.js'
 import type { LooseTables } from './options.js'
-import { keyText, valuesOf, type IncomingRow } from './rows.js'
-import type { Job, Shape } from './shapes/shape.js'
+import { valuesOf, type IncomingRow } from './rows.js'
+import { idName, idSelections, type Job, type Shape } from './shapes/shape.js'
 
 const POSITION = 'upsertposition'
 const IS_INDEXED = 'upsertindexed'
 /** Each row is compared with each key of its lookup, and SQLite limits the depth of an `or`. */
 const KEYS_PER_LOOKUP = 100
 
+export class RowNotFoundError extends Error {}
+
 /**
  * Finds the stored row for each incoming one. The database does the matching: its collations and
  * types decide which keys are equal, and `returning` would miss the rows that were left unchanged.
  */
 export class ReadBack {
-  readonly primaryKey: readonly Attribute[]
-
   readonly #job: Job
   readonly #shape: Shape
   readonly #wanted: readonly Attribute[]
+  readonly #primaryKey: readonly Attribute[]
   readonly #found = new Map<IncomingRow, Row>()
-  /** A later turn can change a row that an earlier one has read. */
-  readonly #latest = new Map<string, Row>()
 
   constructor(job: Job, shape: Shape, wanted: readonly Attribute[]) {
-    this.primaryKey = primaryKeyOf(job.table)
     this.#job = job
     this.#shape = shape
     this.#wanted = wanted
+    this.#primaryKey = primaryKeyOf(job.table)
   }
 
-  /** `written` has the primary keys of the rows that the statement inserted or updated. */
-  async byKey(
+  /**
+   * Reads the rows of one batch, once every batch is written: a later one can change them.
+   * `written` has the ids of the rows that its statement inserted or updated.
+   */
+  read(
     db: Kysely<LooseTables>,
     rows: readonly IncomingRow[],
     written: readonly Row[],
   ): Promise<void> {
-    const { attributes, predicate } = this.#job.key
-    const ids = new Set(written.map((row) => this.#idOf(row)))
+    const first = rows[0]!
+    if (first.identity === undefined) return this.#byPrimaryKey(db, first, written[0])
+    const { key } = this.#job
+    const ids = new Set(key.predicate ? written.map((row) => this.#idOf(row)) : [])
     const choose = (candidates: readonly Row[]): Row | undefined =>
-      predicate
+      key.predicate
         ? (candidates.find((row) => ids.has(this.#idOf(row))) ??
           candidates.find((row) => Number(row[IS_INDEXED])))
         : candidates[0]
-    const keys = new Map(rows.map((row) => [row, valuesOf(row, attributes)]))
-    await this.#find(db, attributes, keys, choose)
-  }
-
-  /** For a row that has no key to be found by, and was therefore inserted. */
-  async byPrimaryKey(
-    db: Kysely<LooseTables>,
-    row: IncomingRow,
-    written: Row | undefined,
-  ): Promise<void> {
-    const given = valuesOf(row, this.primaryKey)
-    const id = this.primaryKey.map(({ name }, index) => written?.[name] ?? given[index])
-    if (id.length === 0 || id.includes(undefined)) throw this.#notFound(this.#job.key.attributes)
-    await this.#find(db, this.primaryKey, new Map([[row, id]]), ([stored]) => stored)
+    return this.#find(
+      db,
+      key,
+      new Map(rows.map((row) => [row, valuesOf(row, key.attributes)])),
+      choose,
+    )
   }
 
   rowFor(row: IncomingRow): Row {
-    const found = this.#found.get(row)!
-    const stored = this.#latest.get(this.#idOf(found)) ?? found
+    const stored = this.#found.get(row)!
     const result: Row = {}
     for (const { name } of this.#wanted) result[name] = stored[name]
     return result
   }
 
+  /** For a row that has no key to be found by, and was therefore inserted. */
+  async #byPrimaryKey(
+    db: Kysely<LooseTables>,
+    row: IncomingRow,
+    written: Row | undefined,
+  ): Promise<void> {
+    const attributes = this.#primaryKey
+    const id = valuesOf(row, attributes).map((given, place) => written?.[idName(place)] ?? given)
+    if (id.length === 0 || id.includes(undefined)) throw this.#notFound(this.#job.key.attributes)
+    await this.#find(db, { attributes }, new Map([[row, id]]), ([stored]) => stored)
+  }
+
   async #find(
     db: Kysely<LooseTables>,
-    attributes: readonly Attribute[],
+    key: ConflictKey,
     keys: ReadonlyMap<IncomingRow, readonly unknown[]>,
     choose: (candidates: readonly Row[]) => Row | undefined,
   ): Promise<void> {
+    const { attributes } = key
     const size = Math.min(
       KEYS_PER_LOOKUP,
       Math.floor(this.#shape.limits.parameters / (2 * attributes.length)),
@@ -89,7 +97,7 @@ export class ReadBack {
       const rows = waiting.splice(-size)
       const stored = await this.#select(
         db,
-        attributes,
+        key,
         rows.map((row) => keys.get(row)!),
       )
       const candidates = rows.map((): Row[] => [])
@@ -103,14 +111,20 @@ export class ReadBack {
 
   #select(
     db: Kysely<LooseTables>,
-    attributes: readonly Attribute[],
+    { attributes, foldings, predicate }: ConflictKey,
     keys: readonly (readonly unknown[])[],
   ): Promise<Row[]> {
-    const { name, key } = this.#job
+    const { name } = this.#job
     const matches = keys.map((values): OperationNode => {
-      const equal = attributes.map((one, index) =>
-        binary(reference(tableNode(name), one.name), '=', pendingValue(one, values[index])),
-      )
+      const equal = attributes.map((one, index) => {
+        const fold = (node: OperationNode): OperationNode =>
+          around(foldings?.[index] ?? ['', ''], node)
+        return binary(
+          fold(reference(tableNode(name), one.name)),
+          '=',
+          fold(encodedNode(values[index])),
+        )
+      })
       return raw(['(', ')'], [joined(equal, ' and ')])
     })
     const position = raw(
@@ -124,29 +138,28 @@ export class ReadBack {
     )
     let query = withOptions(db, { paranoid: false })
       .selectFrom(name)
-      .select(namesOf([...new Set([...this.#wanted, ...this.primaryKey])]))
+      .select(namesOf(this.#wanted))
       .select(sql`${asExpression(position)}`.as(POSITION))
       .where(asExpression<SqlBool>(raw(['(', ')'], [joined(matches, ' or ')])))
-    if (key.predicate)
-      query = query.select(sql.raw(`case when ${key.predicate} then 1 else 0 end`).as(IS_INDEXED))
+    if (predicate) {
+      const isIndexed = sql.raw(`case when ${predicate} then 1 else 0 end`).as(IS_INDEXED)
+      query = query.select([isIndexed, ...idSelections(this.#shape, this.#job)])
+    }
     return (this.#shape.readsWithLock ? query.forUpdate() : query).execute()
   }
 
   #keep(row: IncomingRow, stored: Row | undefined): boolean {
     if (!stored) return false
     this.#found.set(row, stored)
-    if (this.primaryKey.length > 0) this.#latest.set(this.#idOf(stored), stored)
     return true
   }
 
   #idOf(row: Row): string {
-    return JSON.stringify(
-      this.primaryKey.map((attribute) => keyText(attribute, row[attribute.name])),
-    )
+    return JSON.stringify(this.#primaryKey.map((_, place) => row[idName(place)]))
   }
 
   #notFound(attributes: readonly Attribute[]): Error {
-    return new Error(
+    return new RowNotFoundError(
       `A row of ${this.#job.table.model.name} could not be found again by ${quoteAll(namesOf(attributes))}, ` +
         'so nothing was written. Give the key as its column stores it, and do not update it; ' +
         'or leave "returning" out.',

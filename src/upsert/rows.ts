@@ -3,8 +3,9 @@ import type { Attribute } from '../models/catalog/attribute.js'
 import { SqlFragment } from '../models/catalog/encoder.js'
 import type { ModelTable } from '../models/catalog/model-table.js'
 import { defaultedAttributes, defaultOf } from '../models/passes/defaults.js'
+import { assertAgree } from '../models/passes/shared-columns.js'
 import { isPlainObject, kindOf, type Row } from '../util/objects.js'
-import { attributeNamed, isSupplied } from './attributes.js'
+import { attributeNamed, isSupplied, suppliersOf } from './attributes.js'
 import type { ConflictKey } from './conflict-key.js'
 
 /** Which attributes a row supplies. Rows of one layout can share a statement. */
@@ -16,8 +17,7 @@ export interface Layout {
 
 export interface IncomingRow {
   readonly layout: Layout
-  /** In the order of the layout's columns, as given and as encoded. */
-  readonly values: readonly unknown[]
+  /** In the order of the layout's columns. */
   readonly encoded: readonly unknown[]
   /** Equal for rows with the same key. Undefined when the key has a null, and so matches nothing. */
   readonly identity: string | undefined
@@ -44,6 +44,7 @@ export class RowReader {
   readonly #table: ModelTable
   readonly #key: ConflictKey
   readonly #defaulted: readonly Attribute[]
+  readonly #hasSharedColumns: boolean
   readonly #now = new Date()
   readonly #layouts = new Map<string, Layout>()
   #last: Layout | undefined
@@ -52,20 +53,33 @@ export class RowReader {
     this.#table = table
     this.#key = key
     this.#defaulted = defaultedAttributes(table)
+    this.#hasSharedColumns = table.columns.length < table.stored.length
   }
 
   read(row: Row): IncomingRow {
     const layout = this.#layoutOf(row)
     const { columns, supplied } = layout
-    const values = new Array<unknown>(columns.length)
     const encoded = new Array<unknown>(columns.length)
     for (let index = 0; index < columns.length; index++) {
       const attribute = columns[index]!
-      values[index] =
-        index < supplied.length ? row[attribute.name] : defaultOf(attribute, this.#table, this.#now)
-      encoded[index] = encodeCell(attribute, values[index])
+      encoded[index] =
+        index < supplied.length
+          ? this.#encodeSupplied(row, attribute)
+          : encodeCell(attribute, defaultOf(attribute, this.#table, this.#now))
     }
-    return { layout, values, encoded, identity: this.#identityOf(layout, encoded) }
+    return { layout, encoded, identity: this.#identityOf(layout, encoded) }
+  }
+
+  #encodeSupplied(row: Row, attribute: Attribute): unknown {
+    if (!this.#hasSharedColumns) return encodeCell(attribute, row[attribute.name])
+    const [first, ...others] = suppliersOf(this.#table, row, attribute) as [
+      Attribute,
+      ...Attribute[],
+    ]
+    const encoded = encodeCell(first, row[first.name])
+    for (const other of others)
+      assertAgree(first, encoded, other, encodeCell(other, row[other.name]))
+    return encoded
   }
 
   #layoutOf(row: Row): Layout {
@@ -77,11 +91,13 @@ export class RowReader {
     ) {
       return last
     }
+    const table = this.#table
+    const isGiven = (attribute: Attribute): boolean => suppliersOf(table, row, attribute).length > 0
     let signature = ''
-    for (const attribute of this.#table.stored) signature += isSupplied(row, attribute) ? '1' : '0'
+    for (const attribute of table.columns) signature += isGiven(attribute) ? '1' : '0'
     let layout = this.#layouts.get(signature)
     if (!layout) {
-      const supplied = this.#table.stored.filter((attribute) => isSupplied(row, attribute))
+      const supplied = table.columns.filter(isGiven)
       layout = { supplied, columns: [...new Set([...supplied, ...this.#defaulted])] }
       this.#layouts.set(signature, layout)
     }
@@ -94,7 +110,7 @@ export class RowReader {
     for (const attribute of attributes) {
       const value = encoded[columns.indexOf(attribute)]
       if (value === null || value === undefined) return undefined
-      if (value instanceof SqlFragment && value.values.length === 0) return undefined
+      if (SqlFragment.is(value) && value.values.length === 0) return undefined
       const text = keyText(attribute, value)
       identity += attributes.length === 1 ? text : JSON.stringify(text)
     }
@@ -112,12 +128,12 @@ function encodeCell(attribute: Attribute, value: unknown): unknown {
   return attribute.encode(value, 'write')
 }
 
-export function keyText({ typeKey }: Attribute, encoded: unknown): string {
+function keyText({ typeKey }: Attribute, encoded: unknown): string {
   if (Buffer.isBuffer(encoded)) return encoded.toString('hex')
   const text = typeof encoded === 'object' ? JSON.stringify(encoded) : `${encoded as string}`
   return typeKey === 'CITEXT' ? text.toLowerCase() : text
 }
 
 export function valuesOf(row: IncomingRow, attributes: readonly Attribute[]): unknown[] {
-  return attributes.map((attribute) => row.values[row.layout.columns.indexOf(attribute)])
+  return attributes.map((attribute) => row.encoded[row.layout.columns.indexOf(attribute)])
 }

@@ -1,16 +1,15 @@
-import { sql, type Insertable, type Kysely } from 'kysely'
+import type { Kysely } from 'kysely'
 import { bridgeOf } from '../dialect/bridge.js'
-import { atomically, type KyselyOf } from '../dialect/derive.js'
-import { compileOptionsOf, runOptionsOf } from '../dialect/inspect.js'
+import type { KyselyOf } from '../dialect/derive.js'
+import { compileOptionsOf } from '../dialect/inspect.js'
 import type { EngineName } from '../engines/engine.js'
 import type { Attribute } from '../models/catalog/attribute.js'
 import { catalogOf } from '../models/catalog/catalog.js'
 import type { ModelTable } from '../models/catalog/model-table.js'
-import { descendantsOf } from '../models/nodes.js'
 import type { Row } from '../util/objects.js'
+import { writeAdapting } from './adapt.js'
 import { UpdatePlanner } from './assignments.js'
 import { attributesNamed } from './attributes.js'
-import { schedule, toBatches, type Batch, type Limits } from './batches.js'
 import { chooseConflictKey } from './conflict-key.js'
 import type {
   LooseOptions,
@@ -18,9 +17,9 @@ import type {
   Returning,
   UpsertOptions,
   UpsertResult,
+  UpsertRow,
 } from './options.js'
-import { ReadBack } from './read-back.js'
-import { assertRows, RowReader, type IncomingRow } from './rows.js'
+import { assertRows, RowReader } from './rows.js'
 import { mssqlShape } from './shapes/merge.js'
 import { postgresShape, sqliteShape } from './shapes/on-conflict.js'
 import { mysqlShape } from './shapes/on-duplicate-key.js'
@@ -35,8 +34,6 @@ const SHAPES: Readonly<Record<EngineName, Shape>> = {
 }
 
 const OPTION_NAMES = ['conflict', 'update', 'where', 'returning']
-/** For the values that the models add to a statement. */
-const SPARE_PARAMETERS = 16
 
 /**
  * Inserts rows, and updates those whose unique key is already stored. It takes any number of rows,
@@ -56,7 +53,7 @@ export async function upsert<
 >(
   db: KyselyOf<DB>,
   table: Table,
-  rows: Insertable<DB[Table]> | readonly Insertable<DB[Table]>[],
+  rows: UpsertRow<DB[Table]> | readonly UpsertRow<DB[Table]>[],
   options: UpsertOptions<DB, Table, Returned> = {},
 ): Promise<UpsertResult<DB[Table], Returned>> {
   const list: readonly unknown[] = Array.isArray(rows) ? rows : [rows]
@@ -89,78 +86,27 @@ async function upsertRows(
 
   const shape = SHAPES[bridgeOf(db, 'upsert').engine.name]
   const settings = compileOptionsOf(db)
-  const schema = settings.schema ?? table.name.schema
-  const sqlName = sql.id(...(schema ? [schema] : []), table.name.name)
-  const job: Job = { name, table, sqlName, key: chooseConflictKey(table, rows, options.conflict) }
-  const planner = new UpdatePlanner(name, table, job.key, options, settings)
-  const reader = new RowReader(table, job.key)
-  const { turns, answers } = schedule(
-    rows.map((row) => reader.read(row)),
-    job.key.predicate !== undefined,
+  const realName = { ...table.name, schema: settings.schema ?? table.name.schema }
+  const key = chooseConflictKey(table, rows, options.conflict)
+  const identities = table.columns.filter(
+    ({ definition }) => shape.keepsIdentity && definition.autoIncrement,
   )
-  const readBack = wanted && new ReadBack(job, shape, wanted)
-  const limits = limitsLeft(shape, planner)
-  const batches = turns.flatMap((turn) =>
-    readBack ? withKeylessAlone(turn, limits) : toBatches(turn, limits),
+  const planner = new UpdatePlanner(
+    name,
+    table,
+    [...key.attributes, ...identities],
+    options,
+    settings,
   )
-  if (batches.some(({ layout }) => layout.columns.length === 0)) {
-    throw new Error(
-      `A row for ${table.model.name} is empty. Use insertInto().defaultValues() for it.`,
-    )
-  }
-
-  const writeAll = async (trx: Kysely<LooseTables>): Promise<void> => {
-    for (const batch of batches) await writeBatch(trx, shape, job, batch, planner, readBack)
-  }
-  await shape.check?.(db, job)
-  // One statement is all or nothing by itself. But on MySQL a condition can need a second, and on
-  // Postgres a failure would abort the caller's transaction.
-  const isSingle = batches.length === 1 && !readBack && !options.where
-  const isBare = isSingle && !(await runOptionsOf(db)).transaction
-  await (isBare ? writeAll(db) : atomically(db, writeAll))
-  return readBack ? answers.map((row) => readBack.rowFor(row)) : []
-}
-
-async function writeBatch(
-  db: Kysely<LooseTables>,
-  shape: Shape,
-  job: Job,
-  batch: Batch,
-  planner: UpdatePlanner,
-  readBack: ReadBack | undefined,
-): Promise<void> {
-  const first = batch.rows[0]!
-  const isKeyless = first.identity === undefined
-  const report = readBack && (isKeyless || job.key.predicate) ? readBack.primaryKey : []
-  const written = await shape.write(db, job, {
-    batch,
-    update: planner.updateFor(batch.layout),
-    report,
-  })
-  if (isKeyless) await readBack?.byPrimaryKey(db, first, written[0])
-  else await readBack?.byKey(db, batch.rows, written)
-}
-
-/** A row without a key can be found again only by the id that its own statement reports. */
-function withKeylessAlone(rows: readonly IncomingRow[], limits: Limits): Batch[] {
-  const keyed = rows.filter(({ identity }) => identity !== undefined)
-  const keyless = rows.filter(({ identity }) => identity === undefined)
-  return [...toBatches(keyed, limits), ...toBatches(keyless, { ...limits, rows: 1 })]
+  const reader = new RowReader(table, key)
+  const incoming = rows.map((row) => reader.read(row))
+  const declared: Job = { name, table, realName, key }
+  const job = (await shape.inspect?.(db, declared, planner)) ?? declared
+  const hasCondition = options.where !== undefined
+  return await writeAdapting(db, job, { shape, planner, rows: incoming, wanted, hasCondition })
 }
 
 function wantedAttributes(table: ModelTable, returning: unknown): readonly Attribute[] | undefined {
   if (returning === undefined || returning === false) return undefined
   return returning === true ? table.stored : attributesNamed(table, returning, 'returning')
-}
-
-function limitsLeft({ limits }: Shape, { ownNodes }: UpdatePlanner): Limits {
-  const used = ownNodes
-    .flatMap((node) => descendantsOf(node))
-    .reduce(
-      (sum, node) =>
-        sum +
-        ((node as { values?: unknown[] }).values?.length ?? Number(node.kind === 'ValueNode')),
-      0,
-    )
-  return { ...limits, parameters: limits.parameters - used - SPARE_PARAMETERS }
 }

@@ -87,7 +87,6 @@ onEveryEngine('upsert', (database) => {
     const { db, sequelize, Person } = await openPets(database, {}, { log })
     const refusals = [
       [[{ spend12m: 1 }], {}, /No unique key.*\(id\); \(name\)/],
-      [[{ id: 1, name: 'a' }], {}, /several unique keys.*\(id\); \(name\)/],
       [[{ name: 'a' }, { name: 'b', nmae: 1 }], {}, /no attribute "nmae" \(in row 1\)/],
       [[{ name: 'a', label: 'x' }], {}, /VIRTUAL/],
       [[{ name: 'a' }], { update: ['CUST_NM'] }, /no attribute "CUST_NM"/],
@@ -99,6 +98,11 @@ onEveryEngine('upsert', (database) => {
     ] as const
     for (const [rows, options, message] of refusals)
       await expect(upsert(db, 'person', rows, options as any)).rejects.toThrow(message)
+    const unique = () => ({ type: DataTypes.INTEGER, unique: true })
+    const twice = modelKysely(sequelize, { t: sequelize.define('T', { a: unique(), b: unique() }) })
+    await expect(upsert(twice, 't', { a: 1, b: 1 })).rejects.toThrow(
+      /several unique keys.*\(a\); \(b\)/,
+    )
     await expect(upsert(db, 'nobody', [])).rejects.toThrow(/not one of this Kysely's models/)
     await expect(upsert(plainKysely(sequelize), 'people', [])).rejects.toThrow(/createKysely/)
     expect(await upsert(db, 'person', [], { returning: true })).toEqual({ rows: [] })
@@ -228,6 +232,8 @@ onEveryEngine('upsert', (database) => {
     })
     const [first, b, c] = await stored(Row, { attributes: ['id', 'sku'] })
     expect(returned).toEqual([b, first, c])
+    // On SQL Server a unique key takes only one null.
+    if (family === 'mssql') return
     const nullKeys = await upsert(
       db,
       'row',

@@ -1,45 +1,43 @@
 import { sql, type Expression, type OperationNode } from 'kysely'
 import { UniqueConstraintError } from 'sequelize'
+import type { Template } from '../../engines/engine.js'
 import type { Attribute } from '../../models/catalog/attribute.js'
-import { binary, choose, joined, raw, reference, tableNode } from '../../models/nodes.js'
+import { around, binary, choose, joined, raw, reference, tableNode } from '../../models/nodes.js'
+import { encodeAs } from '../../models/passes/values.js'
 import { withOptions } from '../../dialect/with-options.js'
 import { quoteAll } from '../../util/objects.js'
 import { asExpression, asUpdateObject, incoming, type Update } from '../assignments.js'
 import { namesOf } from '../attributes.js'
+import { primaryKeyOf } from '../conflict-key.js'
 import { readersFirst, storedReads } from './assignment-order.js'
-import { valuesList, type Job, type Shape } from './shape.js'
+import { assertUniqueIndex, readColumnTypes } from './mysql-table.js'
+import { idName, valuesList, type Job, type Shape } from './shape.js'
 
 const ER_DATA_OUT_OF_RANGE = 1690
 const VARIABLE = '@kysely_upsert'
 
-interface IndexRow {
-  readonly Key_name: string
-  readonly Column_name: string
-}
+/**
+ * Both branches of a `case` are converted to one type, and the stored value has to survive that.
+ * An exact number survives as text, a FLOAT only as a double, and JSON only as JSON.
+ */
+const LOSSLESS_BESIDE: readonly (readonly [columnType: RegExp, value: Template])[] = [
+  [/^(decimal|\w*int)\b(?<!point)/, ['concat(', ')']],
+  [/^(float|double)/, ['(', ') + 0e0']],
+  [/^json/, ['cast(', ' as json)']],
+]
 
 export const mysqlShape: Shape = {
   // The sizes are upper bounds, and the smallest default `max_allowed_packet` is 4 MB.
   limits: { rows: 5000, parameters: Infinity, bytes: 2 ** 20 },
   readsWithLock: true,
 
-  /** MySQL takes no conflict target, so with no such index every row would be inserted anew. */
-  async check(db, { sqlName, table, key }) {
-    if (key.isDeclared) return
-    const showIndex = sql<IndexRow>`show index from ${sqlName} where Non_unique = 0`
-    const { rows } = await showIndex.execute(db.withoutPlugins())
-    const signature = (columns: readonly unknown[]): string =>
-      JSON.stringify(columns.toSorted()).toLowerCase()
-    const columnsOf = ({ Key_name }: IndexRow): unknown[] =>
-      rows.filter((row) => row.Key_name === Key_name).map((row) => row.Column_name)
-    const wanted = signature(key.attributes.map(({ column }) => column))
-    if (rows.some((row) => signature(columnsOf(row)) === wanted)) return
-    throw new Error(
-      `${table.model.name} has no unique index on ${quoteAll(namesOf(key.attributes))}. ` +
-        'Add one, or name another key in "conflict".',
-    )
+  async inspect(db, job, planner) {
+    await assertUniqueIndex(db, job)
+    if (!planner.hasConditionalExpressions) return job
+    return { ...job, columnTypes: await readColumnTypes(db, job) }
   },
 
-  async write(db, job, { batch, update, report }) {
+  async write(db, job, { batch, update }) {
     const { assignments, usesVariable } = guardedAssignments(job, update)
     // The assignments already hold `updatedAt`, under their condition.
     const query = withOptions(db, { silent: true })
@@ -51,8 +49,8 @@ export const mysqlShape: Shape = {
       throw isGuardError(error) ? otherKeyError(job, error) : error
     })
     if (usesVariable) await sql.raw(`set ${VARIABLE} = null`).execute(db)
-    const id = report.find(({ definition }) => definition.autoIncrement)
-    return id && insertId ? [{ [id.name]: insertId }] : []
+    const place = primaryKeyOf(job.table).findIndex(({ definition }) => definition.autoIncrement)
+    return place >= 0 && insertId ? [{ [idName(place)]: insertId }] : []
   },
 }
 
@@ -61,7 +59,7 @@ export const mysqlShape: Shape = {
  * overflows, and so fails the statement, when that row is not the one with the incoming key.
  */
 function guardedAssignments(
-  { name, key }: Job,
+  { name, table, key, columnTypes }: Job,
   { assignments, condition }: Update,
 ): { assignments: Record<string, Expression<unknown>>; usesVariable: boolean } {
   const stored = (attribute: Attribute): OperationNode => reference(tableNode(name), attribute.name)
@@ -72,14 +70,17 @@ function guardedAssignments(
   let guard = raw(['exp(1000 * ((', ') is not true))'], [sameKey])
 
   const assigned = [...assignments.keys()]
+  const readsOf = (node: OperationNode): Attribute[] =>
+    storedReads(
+      node,
+      assigned.flatMap((one) => table.sharersOf(one)),
+    ).map((one) => table.mainOf(one))
   const orderWith = (shared: readonly Attribute[]): Attribute[] | undefined =>
     readersFirst(
-      new Map(
-        [...assignments].map(([one, node]) => [one, [...storedReads(node, assigned), ...shared]]),
-      ),
+      new Map([...assignments].map(([one, node]) => [one, [...readsOf(node), ...shared]])),
     )
   let test = condition
-  let order = orderWith(condition ? storedReads(condition, assigned) : [])
+  let order = orderWith(condition ? readsOf(condition) : [])
   const usesVariable = !order && condition !== undefined
   if (usesVariable) {
     // No order leaves the condition's inputs alone, so its answer is kept from before the first.
@@ -96,11 +97,18 @@ function guardedAssignments(
 
   const valueOf = (attribute: Attribute): OperationNode => {
     const value = assignments.get(attribute)
-    return value && test ? choose(test, value, stored(attribute)) : (value ?? stored(attribute))
+    if (!value || !test) return value ?? stored(attribute)
+    const type = columnTypes?.get(attribute.column.toLowerCase()) ?? ''
+    const cast = LOSSLESS_BESIDE.find(([pattern]) => pattern.test(type))?.[1]
+    return choose(
+      test,
+      cast ? around(cast, encodeAs(value, attribute, 'write')) : value,
+      stored(attribute),
+    )
   }
   const [first = key.attributes[0]!, ...rest] = order
   const guarded = new Map([
-    [first, choose(guard, valueOf(first), stored(first))],
+    [first, choose(guard, valueOf(first))],
     ...rest.map((attribute) => [attribute, valueOf(attribute)] as const),
   ])
   return { assignments: asUpdateObject(guarded), usesVariable }

@@ -1,12 +1,22 @@
-import type { Expression, Kysely, OperationNode, ValuesNode } from 'kysely'
+import {
+  sql,
+  type AliasedExpression,
+  type Expression,
+  type Kysely,
+  type OperationNode,
+  type ValuesNode,
+} from 'kysely'
+import type { Template } from '../../engines/engine.js'
 import type { Attribute } from '../../models/catalog/attribute.js'
 import { SqlFragment } from '../../models/catalog/encoder.js'
 import type { ModelTable } from '../../models/catalog/model-table.js'
+import { around, joined, raw, reference, tableNode } from '../../models/nodes.js'
 import { encodedNode, encodedRows } from '../../models/passes/values.js'
+import type { TableName } from '../../sequelize/models.js'
 import type { Row } from '../../util/objects.js'
-import type { Update } from '../assignments.js'
+import { asExpression, type Update, type UpdatePlanner } from '../assignments.js'
 import type { Batch, Limits } from '../batches.js'
-import type { ConflictKey } from '../conflict-key.js'
+import { primaryKeyOf, type ConflictKey } from '../conflict-key.js'
 import type { LooseTables } from '../options.js'
 
 /** What stays the same over all the statements of one call. */
@@ -14,31 +24,66 @@ export interface Job {
   /** The table's name in queries. */
   readonly name: string
   readonly table: ModelTable
-  /** The real table, for raw SQL. */
-  readonly sqlName: Expression<unknown>
+  /** The real table, in the schema that the call goes to. */
+  readonly realName: TableName
   readonly key: ConflictKey
+  /** Postgres: the rows give an id that is `generated always`. */
+  readonly overridesIdentity?: boolean
+  /** MySQL: the real type of each column, by its lower-cased name. */
+  readonly columnTypes?: ReadonlyMap<string, string>
 }
 
 export interface Write {
   readonly batch: Batch
   readonly update: Update
-  /** The attributes to report of the rows that are inserted or updated. */
-  readonly report: readonly Attribute[]
+  /** Whether to report the primary keys of the rows that are inserted or updated. */
+  readonly reportsIds: boolean
 }
 
 /** One engine's way to insert or update a batch. */
 export interface Shape {
   readonly limits: Limits
-  /** Throws if the engine could not be trusted with this key. */
-  check?(db: Kysely<LooseTables>, job: Job): Promise<void>
+  /** Reads what a write must know of the real table, and throws if it could not be trusted. */
+  inspect?(db: Kysely<LooseTables>, job: Job, planner: UpdatePlanner): Promise<Job>
+  /** After an error that shows the table to differ from the model: the job that fits the table. */
+  adapt?(db: Kysely<LooseTables>, job: Job, error: Error): Promise<Job | undefined>
+  /** Gives the columns of {@link idSelections}, if they are asked for. */
   write(db: Kysely<LooseTables>, job: Job, write: Write): Promise<Row[]>
+  /** A key's column in a form that no driver rounds. */
+  exact?(attribute: Attribute): Template | undefined
+  /** Set where the order of rows cannot cause a deadlock. */
+  readonly locksWholeDatabase?: boolean
+  /** Set where an auto-increment column cannot be updated. */
+  readonly keepsIdentity?: boolean
   /** Set where a plain select inside a transaction could show an older version of a row. */
   readonly readsWithLock?: boolean
 }
 
+export function realTableOf({ realName: { schema, name } }: Job): Expression<unknown> {
+  return schema === undefined ? sql.id(name) : sql.id(schema, name)
+}
+
+export function idName(place: number): string {
+  return `upsertid${place}`
+}
+
+/** The primary key of the row that goes by `qualifier`, exact and not decoded. */
+export function idSelections(
+  shape: Shape,
+  job: Job,
+  qualifier = job.name,
+): AliasedExpression<unknown, string>[] {
+  return primaryKeyOf(job.table).map((attribute, place) => {
+    const column = reference(tableNode(qualifier), attribute.name)
+    // The second part keeps a bare column from being decoded as its attribute.
+    const id = joined([around(shape.exact?.(attribute) ?? ['', ''], column), raw([''])], '')
+    return sql`${asExpression(id)}`.as(idName(place))
+  })
+}
+
 export function valuesList({ rows }: Batch): OperationNode {
   const values = rows.map(({ encoded }): ValuesNode['values'][number] =>
-    encoded.some((value) => value instanceof SqlFragment)
+    encoded.some((value) => SqlFragment.is(value))
       ? { kind: 'ValueListNode', values: encoded.map((value) => encodedNode(value)) }
       : { kind: 'PrimitiveValueListNode', values: encoded },
   )

@@ -1,0 +1,50 @@
+import { isDeepStrictEqual } from 'node:util'
+import type { Kysely } from 'kysely'
+import type { ModelTable } from '../models/catalog/model-table.js'
+import type { Row } from '../util/objects.js'
+import { namesOf } from './attributes.js'
+import type { LooseTables } from './options.js'
+import type { Job } from './shapes/shape.js'
+import { writeRows, type Request } from './write-rows.js'
+
+type Findings = Pick<Job, 'key' | 'overridesIdentity'>
+
+/** The first try, one for the index and one for the identity. */
+const MAX_TRIES = 3
+
+/** What fitted a table last time, by its schema and the attributes of the key. */
+const findings = new WeakMap<ModelTable, Map<string, Findings>>()
+
+/**
+ * Writes as the model says. A migration may have made the key another way; the database then
+ * refuses the write, and it is made again to fit the table.
+ */
+export async function writeAdapting(
+  db: Kysely<LooseTables>,
+  declared: Job,
+  request: Request,
+): Promise<Row[]> {
+  const { table, realName, key } = declared
+  const subject = JSON.stringify([realName.schema, namesOf(key.attributes)])
+  let job = { ...declared, ...findings.get(table)?.get(subject) }
+  for (let tries = 1; ; tries++) {
+    try {
+      const rows = await writeRows(db, job, request)
+      const known = findings.get(table) ?? new Map<string, Findings>()
+      if (tries > 1) findings.set(table, known.set(subject, findingsOf(job)))
+      return rows
+    } catch (error) {
+      const adapted = tries < MAX_TRIES && (await request.shape.adapt?.(db, job, error as Error))
+      if (!adapted || isDeepStrictEqual(describe(adapted), describe(job))) throw error
+      job = adapted
+    }
+  }
+}
+
+function findingsOf({ key, overridesIdentity }: Job): Findings {
+  return { key, overridesIdentity }
+}
+
+function describe({ key, overridesIdentity }: Job): unknown[] {
+  return [key.foldings, key.predicate, overridesIdentity]
+}
