@@ -38,3 +38,24 @@ it('orders by an association with top, and names no column twice', async () => {
   expect(kysely.text).toContain('order by (select top 1 "team"."name" from "teams" as "team"')
   expect(kysely.text).toContain('order by "team"."id") asc, "customer"."cust_no" desc offset')
 })
+
+it('does not order again by what the query is ordered by', async () => {
+  const { peer, sequelize } = await openMssql()
+  const { Customer } = defineShop(sequelize)
+  const request = defineFilter(Customer, RULES as any).parseJson({ order: ['name'] })
+  const customers = modelKysely(sequelize, { customer: Customer }).selectFrom('customer')
+  const orderOf = async (query: any) => {
+    await request.applyTo(query).execute()
+    return /order by (.*) offset/.exec(peer.lastStatement.text)![1]
+  }
+  expect(await orderOf(customers.select('id').orderBy('id', 'desc'))).toBe(
+    '"id" desc, "customer"."full_name" asc',
+  )
+  expect(await orderOf(customers.select('id').orderBy('customer.name'))).toBe(
+    '"customer"."full_name", "customer"."cust_no" asc',
+  )
+  const referred = customers.innerJoin('customer as other', 'other.id', 'customer.referrerId')
+  expect(await orderOf(referred.select('other.id').orderBy('id'))).toBe(
+    '"id", "customer"."full_name" asc, "customer"."cust_no" asc',
+  )
+})

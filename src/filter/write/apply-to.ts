@@ -2,6 +2,7 @@ import {
   ExpressionWrapper,
   type Expression,
   type OperationNode,
+  type ReferenceNode,
   type SelectQueryBuilder,
   type SelectQueryNode,
   type SqlBool,
@@ -11,13 +12,15 @@ import { tableOf } from '../../models/catalog/model-table.js'
 import {
   aliased,
   childrenOf,
+  nameOf,
   raw,
   reference,
   selection,
   tableNode,
+  unwrap,
   valueNode,
 } from '../../models/nodes.js'
-import { relationOf } from '../../models/resolve/relation.js'
+import { columnOf, relationOf } from '../../models/resolve/relation.js'
 import { modelNode } from '../../models/resolve/tables.js'
 import { hasExpression, scopeOf } from '../../sequelize/associations.js'
 import type { AnyModel } from '../../sequelize/models.js'
@@ -52,7 +55,7 @@ export function applyWhere<DB, TB extends keyof DB, Row>(
   tree: FilterTree,
   query: Select<DB, TB, Row>,
 ): Select<DB, TB, Row> {
-  return addConditions(tree, query, placeIn(query, tree.model))
+  return addConditions(tree, query, placeIn(mappedSelect(query), tree.model))
 }
 
 export function applyTo<DB, TB extends keyof DB, Row>(
@@ -60,9 +63,13 @@ export function applyTo<DB, TB extends keyof DB, Row>(
   query: Select<DB, TB, Row>,
 ): Select<DB, TB, Row> {
   const { model, order, page, pageSize } = tree
-  const place = placeIn(query, model)
+  const mapped = mappedSelect(query)
+  const place = placeIn(mapped, model)
+  const sorted = sortedColumns(mapped, place)
   query = addConditions(tree, query, place)
   for (const key of order) {
+    // A second mention changes nothing, and SQL Server refuses it.
+    if (key.links.length === 0 && sorted.includes(key.attribute.column)) continue
     const direction = key.direction === 'ASC' ? 'asc' : 'desc'
     query = query.orderBy(expression(writeField(writer, place, key)), direction)
   }
@@ -70,15 +77,34 @@ export function applyTo<DB, TB extends keyof DB, Row>(
   return syntaxOf(model).fetches ? query.fetch(pageSize) : query.limit(pageSize)
 }
 
-/** The first table of the query that is the model, in any of its scopes. */
-function placeIn<DB, TB extends keyof DB, Row>(query: Select<DB, TB, Row>, model: AnyModel): Place {
+function mappedSelect<DB, TB extends keyof DB, Row>(query: Select<DB, TB, Row>): SelectQueryNode {
   const isSelect = (query as Partial<typeof query> | undefined)?.isSelectQueryBuilder
-  const node = isSelect && query.compile().query
-  if (node && (node as SelectQueryNode).setOperations) {
+  if (isSelect && query.toOperationNode().setOperations) {
     throw new TypeError('A filter would reach only the first select of a union. Apply it to each.')
   }
-  const sources = node && relationOf(node).sources
-  if (!sources) throw new TypeError('A filter needs a select from a Kysely made by createKysely().')
+  const node = isSelect && query.compile().query
+  if (node && relationOf(node).sources) return node as SelectQueryNode
+  throw new TypeError('A filter needs a select from a model of a Kysely made by createKysely().')
+}
+
+/** The columns of the filtered table by which a select is already ordered. */
+function sortedColumns({ orderBy, selections }: SelectQueryNode, { alias }: Place): unknown[] {
+  return (orderBy?.items ?? []).map(({ orderBy: key, collation }) => {
+    const { table } = unwrap(key) as Partial<ReferenceNode>
+    const output = table
+      ? undefined
+      : selections?.find((one) => nameOf(one.selection) === nameOf(unwrap(key)))?.selection
+    const column = unwrap(output?.kind === 'AliasNode' ? output.node : (output ?? key))
+    if (collation || column.kind !== 'ReferenceNode' || !columnOf(column)?.attribute)
+      return undefined
+    const qualifier = (column as ReferenceNode).table
+    return !qualifier || nameOf(qualifier) === alias ? nameOf(column) : undefined
+  })
+}
+
+/** The first table of the query that is the model, in any of its scopes. */
+function placeIn(query: SelectQueryNode, model: AnyModel): Place {
+  const { sources = [] } = relationOf(query)
   const source = sources.find(({ table }) => table?.model.getAttributes() === model.getAttributes())
   if (source) return { model, alias: source.name! }
   throw new TypeError(`This filter is for ${model.name}, which the query does not select from.`)
