@@ -6,6 +6,10 @@ import { fitsInt32, fitsInt64, numberLiteral, quoteString, type Scalar } from '.
  * also checks the year in the host's zone, where the first or last day can be out of range.
  */
 export function withOrmOffset(date: Date, formatDate: DateFormat): Date {
+  // tedious 16 would send such a date as it is.
+  if (date.getUTCFullYear() < 1 || date.getUTCFullYear() > 9999) {
+    throw new RangeError('Out of range: SQL Server has dates of the years 1 to 9999 only.')
+  }
   const wallClock = Date.parse(`${formatDate(date).slice(0, 23).replace(' ', 'T')}Z`)
   const minutesWest = Math.round((date.getTime() - wallClock) / 60_000) || 0
   return Object.assign(new Date(date), {

@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module'
 import type { Row } from '../../util/objects.js'
-import { fromCallback, type Callback } from '../../util/promises.js'
+import { fromCallback, ignore, type Callback } from '../../util/promises.js'
 import type { Cursor } from '../engine.js'
 import { lastResult, send, type PgClient, type PgQuery } from './client.js'
 import type { Restore } from './search-path.js'
@@ -63,7 +63,8 @@ export function openPortal(
   client.on('error', fail).connection?.on('errorMessage', fail)
   // After a `query_timeout` between reads, the next would look like the end of the rows.
   cursor.on('error', fail)
-  client.query(cursor)
+  // On a `query_timeout`, older versions of pg call this without looking whether it is there.
+  client.query(Object.assign(cursor, { callback: ignore }))
 
   return {
     blocksConnection: true,

@@ -20,7 +20,8 @@ export async function interrupt(
   try {
     await requestCancel(sequelize, client, connection, isRunning)
   } finally {
-    if (mode === 'kill') connection.stream.destroy()
+    // With no error before the close, older versions of pg would hang in `end()`.
+    if (mode === 'kill') connection.stream.destroy(new Error('Connection terminated by a kill'))
   }
 }
 
