@@ -3,9 +3,11 @@ import { join } from 'node:path'
 import { ParseJSONResultsPlugin } from 'kysely'
 import { Sequelize } from 'sequelize-typescript'
 import { afterAll, beforeAll, beforeEach, expect, it } from 'vitest'
-import { Person, Pet, Tag } from '../../examples/start/models.js'
 import { LONG_AGO } from '../support/pets.js'
 import { modelKysely, onEveryEngine } from '../support/targets.js'
+
+// Loaded as the page's code will load them, also after a second copy of the package.
+const { Person, Pet, Tag } = await import('../../examples/start/models.js')
 
 const page = readFileSync(new URL('../../docs/recipes.md', import.meta.url), 'utf8')
 const blocks = [...page.matchAll(/^```ts\n([^]*?)^```$/gm)].map(([, code]) => code!)

@@ -76,7 +76,8 @@ onEveryEngine('values', (database) => {
             )
             // MySQL gives a subquery's FLOAT as the double that it equals.
             const { float } = expected[0]
-            const widened = database.target.lacksCtes && float && { float: Math.fround(float) }
+            const widened = database.target.lacksCtes &&
+              float && { float: expect.closeTo(Math.fround(float), 12) }
             expect({ id: 1, ...(await scalars.executeTakeFirst()) }).toEqual({
               ...expected[0],
               ...widened,

@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import { sql } from 'kysely'
-import { DataTypes, UniqueConstraintError } from 'sequelize'
+import { col, DataTypes, fn, UniqueConstraintError } from 'sequelize'
 import { expect, it, vi } from 'vitest'
 import { upsert, withOptions, withTransaction } from '../../src/index.js'
 import { kindsOn, POSTGRES_EXTENSIONS } from '../support/data-types.js'
@@ -218,7 +218,12 @@ onEveryEngine('upsert', (database) => {
         .sample(fc.record({ x, text }), { seed: 12, numRuns: 3000 })
         .map((row, index) => ({ ...row, id: index + 1, same: 0.1 }))
       await upsert(db, 'row', rows)
-      expect(await stored(Row)).toEqual(rows)
+      // The oldest mysql2 reads the last digits of a double wrongly, but not those of its text.
+      const asText = family === 'mysql' && {
+        attributes: ['id', 'text', 'same', [fn('concat', col('x')), 'x']],
+      }
+      const found = await stored(Row, asText || {})
+      expect(asText ? found.map((row: any) => ({ ...row, x: Number(row.x) })) : found).toEqual(rows)
     }
   })
 
