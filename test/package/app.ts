@@ -2,11 +2,17 @@
 // app.cts, so that the same code runs as an ES module and as CommonJS.
 
 import { strict as assert } from 'node:assert'
+import { createRequire } from 'node:module'
 import { Kysely, sql } from 'kysely'
-import { getTransaction, KyselySequelizeDialect, withTransaction } from 'kysely-sequelize-bridge'
+import {
+  createKysely,
+  getTransaction,
+  KyselySequelizeDialect,
+  withTransaction,
+} from 'kysely-sequelize-bridge'
 import type { GeneratedAlways, KyselifyModel } from 'kysely-sequelize-bridge'
 import { defineFilter, FilterError } from 'kysely-sequelize-bridge/filter'
-import { DataTypes, Model, Sequelize, UniqueConstraintError } from 'sequelize'
+import { DataTypes, fn, Model, Sequelize, UniqueConstraintError } from 'sequelize'
 import type { CreationOptional, InferAttributes, InferCreationAttributes } from 'sequelize'
 
 class Person extends Model<InferAttributes<Person>, InferCreationAttributes<Person>> {
@@ -78,12 +84,32 @@ async function loseConnection() {
   assert.equal((await names.execute()).length, 2)
 }
 
+// In the ES module, this is a second copy of the package, and with Kysely 0.28 of Kysely too.
+async function useCommonJsCopy() {
+  const other: typeof import('kysely-sequelize-bridge') = createRequire(process.argv[1])(
+    'kysely-sequelize-bridge',
+  )
+  const models = createKysely({ sequelize, models: { person: Person } })
+  const trx = other.withOptions(await models.startTransaction().execute(), { logging: false })
+  const row = { name: fn('lower', 'ABC') as never }
+  await other.upsert(trx, 'person', row)
+  await sql`create schema tenant; create table tenant.person as select * from person where name = 'abc'`.execute(
+    trx,
+  )
+  const found = []
+  for await (const { name } of other.streamFinder(trx.withSchema('tenant'), Person))
+    found.push(name)
+  assert.deepEqual(found, ['abc'])
+  await trx.rollback().execute()
+}
+
 async function main() {
   await sequelize.sync({ force: true })
   await query()
   await shareTransactions()
   await stream()
   await loseConnection()
+  await useCommonJsCopy()
   await db.destroy()
 
   assert.equal(typeof defineFilter, 'function')
