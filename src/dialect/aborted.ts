@@ -23,14 +23,21 @@ export function abortedError(cause?: unknown): Error {
   return Object.setPrototypeOf(error, AbortedTransactionError.prototype as object) as Error
 }
 
+/** Whether `isAbortedTransactionError` is true of a marked error right now. */
+export function marksShow(): boolean {
+  return mark !== undefined && sessionTransactions.size === 0
+}
+
 /**
- * Makes `isAbortedTransactionError` true of an error, if that is safe now. `own` is the transaction
- * that the caller will end itself when the answer is true.
+ * Gives an error Kysely's mark. Kysely looks for it with `in`, and the answer is worked out at that
+ * moment: the error may be thrown again much later, through a transaction in a session.
  */
-export function markAsAborted(error: unknown, own?: object): boolean {
-  const others =
-    sessionTransactions.size - Number(own !== undefined && sessionTransactions.has(own))
-  if (!mark || others > 0) return false
-  mark(error)
-  return true
+export function markAsAborted(error: unknown): void {
+  if (!mark) return
+  const marked = {}
+  mark(marked)
+  const heir = Object.create(Object.getPrototypeOf(error) as object) as object
+  const has = (target: object, key: string | symbol): boolean =>
+    Object.hasOwn(marked, key) ? marksShow() : key in target
+  Object.setPrototypeOf(error, new Proxy(heir, { has }))
 }

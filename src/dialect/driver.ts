@@ -4,7 +4,7 @@ import type { Engine } from '../engines/engine.js'
 import { engineOf } from '../engines/index.js'
 import { afterCommitHooks } from '../sequelize/transactions.js'
 import { sharedByCopies } from '../util/copies.js'
-import { markAsAborted } from './aborted.js'
+import { markAsAborted, marksShow, sessionTransactions } from './aborted.js'
 import type { KyselySequelizeDialectConfig } from './config.js'
 import { BridgeConnection } from './connection.js'
 import { SavepointFrame, sendInTransaction } from './savepoint-frame.js'
@@ -62,8 +62,11 @@ export class KyselySequelizeDriver implements Driver {
     try {
       await frame.commit()
     } catch (error) {
+      if (!frame.wasAborted) throw error
+      markAsAborted(error)
+      sessionTransactions.delete(frame)
       // After a marked error, Kysely asks for no rollback.
-      if (frame.wasAborted && markAsAborted(error, frame)) await frame.rollback()
+      if (marksShow()) await frame.rollback()
       throw error
     }
   }

@@ -7,7 +7,7 @@ import { interceptOrmStatements, type OrmStatement } from '../sequelize/orm-stat
 import { outcomeOf, rootOf } from '../sequelize/transactions.js'
 import { sharedByCopies } from '../util/copies.js'
 import { Gate, type Leave } from '../util/gate.js'
-import { abortedError, markAsAborted } from './aborted.js'
+import { abortedError } from './aborted.js'
 import {
   assertNotEndedByServer,
   assertOpen,
@@ -89,9 +89,6 @@ async function runInTurn(
     }
     return await run()
   } catch (error) {
-    const isAborted =
-      sharedStateOf(transaction)?.endedBy || (error as Error).name === 'AbortedTransactionError'
-    if (boundary === 'commit' && isAborted) markAsAborted(error)
     const isFromDriver = driverErrorOf(error) !== error
     if (isFromDriver && !boundary && sharedStateOf(transaction) && isRootOpen(transaction)) {
       const damage = await engine.damage(raw, driverErrorOf(error), true)

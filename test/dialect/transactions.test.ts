@@ -387,7 +387,7 @@ onEveryEngine('transactions', (database) => {
     },
   )
 
-  itIf(family === 'postgres')('marks the commit of every aborted transaction as such', async () => {
+  itIf(family === 'postgres')('marks the commit of each aborted Kysely transaction', async () => {
     expectWarnings(/^Committing transaction .* aborted/)
     const { sequelize, db, names } = await open()
     const spoil = (trx: Kysely<any>) => failure(scalar(trx, sql`1 / 0`))
@@ -401,8 +401,14 @@ onEveryEngine('transactions', (database) => {
       errors.push(await failure(shared.transaction().execute(spoil)))
       await addItem(shared, 'b')
     })
-    expect(errors.map(isAbortedTransactionError)).toEqual([true, true, true])
-    expect(await names()).toEqual(['a', 'b'])
+    expect(errors.map(isAbortedTransactionError)).toEqual([false, true, true])
+    // Thrown again through a session's transaction, such an error must not leave that one open.
+    await db.connection().execute(async (session) => {
+      const late = (trx: Kysely<any>) => addItem(trx, 'x').then(() => Promise.reject(errors[1]))
+      await failure(session.transaction().execute(late))
+      await addItem(session, 'c')
+    })
+    expect(await names()).toEqual(['a', 'b', 'c'])
   })
 
   it('keeps concurrent transactions and loose writes apart', async () => {
