@@ -185,6 +185,10 @@ export class BridgeConnection implements DatabaseConnection {
     }
   }
 
+  get #searchPath(): string | undefined {
+    return this.options.searchPath ?? ormSearchPath(this.config.sequelize)
+  }
+
   #canRunAgain(keepsSession: boolean): boolean {
     const execution = this.#execution
     if (!execution) return true
@@ -203,7 +207,7 @@ export class BridgeConnection implements DatabaseConnection {
     const statement: Statement = {
       compiled,
       inTransaction: transaction !== undefined,
-      searchPath: this.options.searchPath ?? ormSearchPath(config.sequelize),
+      searchPath: this.#searchPath,
       prepare: config.prepare,
       cursorClass: config.cursor,
       isAbortable: signal !== undefined,
@@ -229,7 +233,7 @@ export class BridgeConnection implements DatabaseConnection {
     command: Command,
     target: CommandTarget,
   ): Promise<QueryResult<Row>> {
-    const statement = { compiled, inTransaction: true }
+    const statement = { compiled, inTransaction: true, searchPath: this.#searchPath }
     for (let attempt = 1; ; attempt++) {
       try {
         return await this.#executionOf(statement, target, target.assertWanted, command).run()

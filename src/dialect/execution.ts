@@ -83,7 +83,7 @@ export class Execution {
       const { command, raw, statement } = this.plan
       leave = this.#enterAtOnce() ?? (await this.enter(accessOf(statement.compiled)))
       const { perform } = command ?? {}
-      const bound = perform ? { run: () => perform(raw) } : this.bind()
+      const bound = perform ? { run: () => perform(raw, statement) } : this.bind()
       report?.logStart()
       return await this.drive(() => bound.run())
     } finally {
@@ -104,7 +104,9 @@ export class Execution {
   }
 
   bind(): BoundStatement {
-    return this.plan.engine.bind(this.plan.raw, this.plan.statement)
+    const { engine, raw, statement, command } = this.plan
+    // A rollback has to run in a failed transaction, where no path can be set.
+    return engine.bind(raw, command ? { ...statement, searchPath: undefined } : statement)
   }
 
   /** Waits for the connection to be free, and checks that it is still ours to use. */

@@ -148,7 +148,7 @@ export interface Command {
   /** Kept out of Kysely's log, where its own dialect has no such line. */
   readonly quiet?: boolean
   /** Replaces sending `sql`. */
-  readonly perform?: (raw: RawConnection) => Promise<QueryResult<Row>>
+  readonly perform?: (raw: RawConnection, statement: Statement) => Promise<QueryResult<Row>>
 }
 
 export interface TransactionPlan {

@@ -1,6 +1,7 @@
 import { sql } from 'kysely'
 import { UniqueConstraintError, type Sequelize } from 'sequelize'
 import { expect, it } from 'vitest'
+import { getTransaction, withTransaction } from '../../src/index.js'
 import { addItem, collect, failure, openItems, scalar } from '../support/items.js'
 import { itIf, onEveryEngine, plainKysely } from '../support/targets.js'
 
@@ -86,5 +87,12 @@ onEveryEngine('a beforeQuery hook that moves a query', (database) => {
       (_: any, query: any) => void (query.options.searchPath = 'chosen'),
     )
     expect(await scalar(plainKysely(sequelize), sql`current_schema()`)).toBe('chosen')
+    await plainKysely(sequelize)
+      .transaction()
+      .execute(async (trx) => {
+        const shared = withTransaction(plainKysely(sequelize), await getTransaction(trx))
+        await failure(shared.transaction().execute((inner) => scalar(inner, sql`1 / 0`)))
+        expect(await scalar(trx, sql`current_schema()`)).toBe('chosen')
+      })
   })
 })

@@ -1,7 +1,7 @@
 import { sql } from 'kysely'
 import { DataTypes, UniqueConstraintError } from 'sequelize'
 import { expect, it } from 'vitest'
-import { upsert } from '../../src/index.js'
+import { upsert, withOptions } from '../../src/index.js'
 import { loadNativePg, requireExtra } from '../support/extras.js'
 import {
   addItem,
@@ -44,6 +44,12 @@ onEveryEngine(
       )
       expect(await scalar(db, sql`${[body]}::bytea[]`)).toEqual([body])
       await expect(addItem(db, 'a\0b')).rejects.toThrow(/NUL character/)
+    })
+
+    it('refuses a search path that only the session could hold', async () => {
+      const db = withOptions((await open()).db, { searchPath: 'public' })
+      await addItem(db, 'a')
+      await expect(sql`vacuum item`.execute(db)).rejects.toThrow(/without "native: true"/)
     })
 
     it('streams inside a transaction, and says so outside one', async () => {

@@ -232,6 +232,20 @@ onEveryEngine("Sequelize's settings", (database) => {
     },
   )
 
+  itIf(family === 'postgres')('runs a deferred trigger in the search path', async () => {
+    const db = plainKysely(database.open())
+    await sql`create schema late; create table late.t (v int); create table late.audit (v int);
+      create table audit (v int);
+      create function late.note() returns trigger language plpgsql
+        as $$ begin insert into audit values (new.v); return null; end $$;
+      create constraint trigger note after insert on late.t initially deferred
+        for each row execute function late.note()`.execute(db)
+    await withOptions(db, { searchPath: 'late, public' })
+      .transaction()
+      .execute((trx) => trx.insertInto('t').values({ v: 1 }).execute())
+    expect(await db.selectFrom('late.audit').selectAll().execute()).toEqual([{ v: 1 }])
+  })
+
   it('closes Sequelize on destroy, unless told not to', async () => {
     const { sequelize, db } = await openItems(database)
     const guest = plainKysely(sequelize, { closeOnDestroy: false })

@@ -1,13 +1,14 @@
 import * as kysely from 'kysely'
 import type { Sequelize } from 'sequelize'
 import { ormDateFormat } from '../../sequelize/dates.js'
+import { ignore } from '../../util/promises.js'
 import type { Command, Damage, Engine, TransactionSyntax } from '../engine.js'
 import { pooledSource } from '../pooled-source.js'
 import { splitAfterDollars, postgresScanner } from '../sql-text.js'
 import { refuseSnapshot, ROLLBACK, savepointSyntax } from '../transaction-syntax.js'
 import { lastResult, send, type PgClient, type PgError } from './client.js'
 import { interrupt } from './interrupt.js'
-import { hasStuckSearchPath } from './search-path.js'
+import { applySearchPath, hasStuckSearchPath } from './search-path.js'
 import { PostgresStatement } from './statement.js'
 import { encodePostgresValue, postgresLiteral } from './values.js'
 
@@ -40,7 +41,9 @@ export function createPostgresEngine(sequelize: Sequelize): Engine {
 /** Postgres answers the commit of a failed transaction with a rollback, and no error. */
 const commit: Command = {
   sql: 'commit',
-  async perform(raw) {
+  async perform(raw, { searchPath }) {
+    // Deferred triggers run now. If the path cannot be set, the transaction has failed already.
+    if (searchPath) await applySearchPath(raw as PgClient, searchPath, true).catch(ignore)
     const { command } = lastResult(await send(raw as PgClient, { text: 'commit' }))
     return { rows: [{ rolledBack: command === 'ROLLBACK' }] }
   },

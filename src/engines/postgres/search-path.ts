@@ -82,11 +82,11 @@ async function applyToSession(
   cause?: unknown,
 ): Promise<Restore> {
   const { id } = await ask(client, 'select pg_backend_pid()::text as id')
-  // A pooler makes up the process id that it tells the client.
-  if (client.processID !== undefined && String(client.processID) !== id) {
+  // A pooler makes up the process id that it tells the client. pg-native does not show it at all.
+  if (String(client.processID) !== id) {
     throw new Error(
       'Behind a pooler, a "searchPath" holds only inside one transaction, and this SQL cannot ' +
-        'run in one. Run it on a direct connection.',
+        'run in one. Run it on a direct connection, without "native: true".',
       { cause },
     )
   }
