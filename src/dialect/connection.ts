@@ -43,6 +43,7 @@ export class BridgeConnection implements DatabaseConnection {
   #lease: Lease | undefined
   #execution: Execution | undefined
   #isReleased = false
+  #mayInterrupt = false
 
   constructor(config: KyselySequelizeDialectConfig, engine: Engine) {
     this.config = config
@@ -132,6 +133,11 @@ export class BridgeConnection implements DatabaseConnection {
     }
   }
 
+  /** Kysely calls this before a statement that it may cancel. Nothing is borrowed yet to ask. */
+  async collectSessionInfo(): Promise<void> {
+    this.#mayInterrupt = true
+  }
+
   async cancelQuery(): Promise<void> {
     await this.#execution?.interrupt('cancel')
   }
@@ -210,7 +216,8 @@ export class BridgeConnection implements DatabaseConnection {
       searchPath: this.#searchPath,
       prepare: config.prepare,
       cursorClass: config.cursor,
-      isAbortable: signal !== undefined,
+      isInterruptible: signal && this.#mayInterrupt,
+      needsSession: this.isPinned || this.hasLease || (this.mayBePinned && !signal),
     }
     if (transaction) {
       const raw = connectionOf(transaction)

@@ -159,9 +159,10 @@ export class Execution {
   async interrupt(mode: InterruptMode): Promise<void> {
     if (!this.#isRunning) return
     if (mode === 'kill') this.#suffer('connection', new Error('The session was killed.'))
-    const { engine, raw, transaction } = this.plan
+    const { engine, raw, transaction, statement } = this.plan
+    const needsSession = transaction !== undefined || statement.needsSession
     const isRunning = (): boolean => this.#isRunning
-    this.#interruption ??= engine.interrupt(raw, { mode, inTransaction: !!transaction, isRunning })
+    this.#interruption ??= engine.interrupt(raw, { mode, needsSession, isRunning })
     await this.#interruption
   }
 

@@ -87,7 +87,7 @@ export type InterruptMode = 'cancel' | 'kill'
 
 export interface Interruption {
   readonly mode: InterruptMode
-  readonly inTransaction: boolean
+  readonly needsSession: boolean | undefined
   /** Once this turns false, there is nothing left to stop. */
   readonly isRunning: () => boolean
 }
@@ -101,8 +101,10 @@ export interface Statement {
   readonly searchPath?: string | undefined
   readonly prepare?: boolean
   readonly cursorClass?: unknown
-  /** Whether it has a signal that may interrupt it. */
-  readonly isAbortable?: boolean
+  /** Whether its signal would cancel it or kill its session. */
+  readonly isInterruptible?: boolean
+  /** Whether a transaction or a `db.connection()` goes on in the same session after it. */
+  readonly needsSession?: boolean
 }
 
 export interface BoundStatement {

@@ -70,6 +70,15 @@ onEveryEngine(
       await sequelize.close()
     })
 
+    it('keeps the session of such a stream', async () => {
+      const { sequelize, db } = await openBalanced()
+      await db.connection().execute(async (session) => {
+        for await (const _ of numbers(session, 6).stream(10)) break
+        expect(await serverPort(session)).toBe(database.options.port)
+      })
+      await sequelize.close()
+    })
+
     it('keeps the transaction of such a stream', async () => {
       const { sequelize, db, names, kills } = await openBalanced()
       await db.transaction().execute(async (trx) => {

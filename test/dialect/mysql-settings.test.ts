@@ -97,6 +97,18 @@ onEveryEngine(
       },
     )
 
+    it('keep found_rows() for a query with a signal', async () => {
+      const { db, Item } = await openItems(database)
+      await Item.bulkCreate([{}, {}])
+      await db.connection().execute(async (session) => {
+        await sql`select sql_calc_found_rows id from item limit 1`.execute(session)
+        const options = { signal: new AbortController().signal }
+        expect((await sql`select found_rows() as n`.execute(session, options)).rows).toEqual([
+          { n: 2 },
+        ])
+      })
+    })
+
     it.each([false, true])('count rows in every language, with compress: %s', async (compress) => {
       const { db, Item } = await openItems(database, {
         dialectOptions: { compress },

@@ -232,6 +232,20 @@ onEveryEngine('streams and cancellation', (database) => {
     },
   )
 
+  itIf(family === 'postgres')('kills a session whose statement catches a cancel', async () => {
+    expectWarnings(/^`query` failed in the background/)
+    const { db, names } = await open()
+    const stubborn = sql`do $$ begin perform pg_sleep(20);
+      exception when query_canceled then insert into item (name) values ('late'); end $$`
+    await scalar(db, sql`1`)
+    const options = {
+      signal: AbortSignal.timeout(300),
+      inflightQueryAbortStrategy: 'kill session' as const,
+    }
+    await failure(stubborn.execute(db, options))
+    expect(await names()).toEqual([])
+  })
+
   it('never runs a write that was aborted while it waited for a connection', async () => {
     expectWarnings(/^`query` failed in the background after abortion: stop/)
     const { db, names } = await open()

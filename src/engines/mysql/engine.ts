@@ -64,12 +64,12 @@ function createEngine(
     interrupt: (raw, interruption) => interrupter.interrupt(raw, interruption),
     damage: (raw, error, inTransaction) => damageOf(clientOf(raw), error, inTransaction),
 
-    bind(raw, { compiled, inTransaction, isAbortable }) {
+    bind(raw, { compiled, inTransaction, isInterruptible, needsSession }) {
       const client = clientOf(raw)
       const sql = inlineValues(compiled.sql, compiled.parameters.map(encode), client)
       return {
         async run() {
-          if (isAbortable) await interrupter.prepare(raw)
+          if (isInterruptible) await interrupter.prepare(raw)
           const result = await client.query(sql, !isSelect(compiled))
           if (Array.isArray(result)) return { rows: result }
           return toWriteResult(compiled, result, client.countsFoundRows)
@@ -79,7 +79,11 @@ function createEngine(
           const queue = client.stream(sql)
           const stop = async (): Promise<boolean> => {
             const isRunning = (): boolean => !queue.isEnded
-            await interrupter.interrupt(raw, { mode: 'cancel', inTransaction, isRunning })
+            await interrupter.interrupt(raw, {
+              mode: 'cancel',
+              needsSession: inTransaction || needsSession,
+              isRunning,
+            })
             return interrupter.hasCut(raw)
           }
           return cursorOver(queue, isSelect(compiled) ? stop : undefined)

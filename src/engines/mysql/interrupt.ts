@@ -38,13 +38,13 @@ export class Interrupter {
   }
 
   async interrupt(raw: RawConnection, interruption: Interruption): Promise<void> {
-    const { mode, inTransaction, isRunning } = interruption
+    const { mode, needsSession, isRunning } = interruption
     const server = await this.#servers.get(raw)
     for (let attempt = 0; server && attempt < CONTROL_ATTEMPTS && isRunning(); attempt++) {
       if (await this.#kill(raw, server, interruption).catch(() => false)) return
     }
-    // A cancel must not cost a transaction, so there the statement runs to its end.
-    if (!isRunning() || (mode === 'cancel' && inTransaction)) return
+    // A cancel must not cost a transaction or a session, so there the statement runs to its end.
+    if (!isRunning() || (mode === 'cancel' && needsSession)) return
     this.#cut.add(raw)
     this.#clientOf(raw).cut(new Error('The connection was closed to stop its statement.'))
   }

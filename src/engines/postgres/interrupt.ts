@@ -1,13 +1,27 @@
 import type { Sequelize } from 'sequelize'
+import { withControlConnection } from '../../sequelize/pool.js'
 import { dialectOption } from '../../sequelize/settings.js'
 import { fromCallback } from '../../util/promises.js'
 import type { Interruption } from '../engine.js'
-import type { PgClient, PgConnection } from './client.js'
+import { lastResult, send, type PgClient, type PgConnection } from './client.js'
 
 const CANCEL_TIMEOUT_MS = 10_000
+const STARTED = 'extract(epoch from pg_postmaster_start_time())::text'
+
+/** When the server of each connection was started, which tells it from any other. */
+const servers = new WeakMap<PgClient, unknown>()
+
+/** Asks a connection, once, which server it has reached. A busy one could not answer. */
+export async function identifyServer(client: PgClient): Promise<void> {
+  if (servers.has(client)) return
+  const text = `select pg_backend_pid()::text as pid, ${STARTED} as started`
+  const { pid, started } = lastResult(await send(client, { text })).rows[0]!
+  // A pooler makes up the process id that it tells the client.
+  servers.set(client, pid === String(client.processID) ? started : undefined)
+}
 
 /**
- * Sends the protocol's cancel request. It carries the session's secret key, so unlike
+ * Cancels by the protocol's own request. That carries the session's secret key, so unlike
  * `pg_cancel_backend` it cannot hit another session behind a pooler or a load balancer.
  */
 export async function interrupt(
@@ -17,12 +31,35 @@ export async function interrupt(
 ): Promise<void> {
   const { connection, native } = client
   if (!connection) return await fromCallback((done) => native!.cancel(done))
+  if (mode === 'kill' && (await terminate(sequelize, client, isRunning).catch(() => false))) return
   try {
     await requestCancel(sequelize, client, connection, isRunning)
   } finally {
     // With no error before the close, older versions of pg would hang in `end()`.
     if (mode === 'kill') connection.stream.destroy(new Error('Connection terminated by a kill'))
   }
+}
+
+/** A function can catch a cancel, but not this. It answers false unless the server is the session's. */
+async function terminate(
+  sequelize: Sequelize,
+  client: PgClient,
+  isRunning: () => boolean,
+): Promise<boolean> {
+  const { host, port, processID } = client
+  const started = servers.get(client)
+  if (!started) return false
+  const query = {
+    text: `select pg_terminate_backend($1) where ${STARTED} = $2`,
+    values: [processID, started],
+  }
+  return await withControlConnection(
+    sequelize,
+    client,
+    { host, port },
+    async (control) =>
+      !isRunning() || lastResult(await send(control as PgClient, query)).rows.length > 0,
+  )
 }
 
 function requestCancel(

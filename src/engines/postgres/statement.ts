@@ -5,6 +5,7 @@ import { isPlainSelect, isSelect } from '../sql-text.js'
 import { MAX_CACHED_SQL_LENGTH } from '../statement-cache.js'
 import { lastResult, send, type PgClient, type PgQuery, type PgResult } from './client.js'
 import { declareCursor, loadCursorClass, openPortal } from './cursors.js'
+import { identifyServer } from './interrupt.js'
 import { sendPrepared } from './prepared.js'
 import { applySearchPath, withSearchPath, type Restore } from './search-path.js'
 import { typesFor } from './type-parsers.js'
@@ -35,7 +36,8 @@ export class PostgresStatement implements BoundStatement {
   }
 
   async run(): Promise<QueryResult<Row>> {
-    const { searchPath } = this.#statement
+    const { searchPath, isInterruptible } = this.#statement
+    if (isInterruptible) await identifyServer(this.#client)
     const { command, rowCount, rows } = lastResult(
       await (searchPath
         ? withSearchPath(this.#client, searchPath, this.#statement, () => this.#send())
