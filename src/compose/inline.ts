@@ -11,14 +11,15 @@ import { mapChildren, raw } from '../models/nodes.js'
 
 /** The SQL of a node that has been compiled once, with its values written out for the engine. */
 export function inlineSql({ engine, subDialect }: Bridge, compiled: RootOperationNode): string {
-  const literal = (value: unknown): OperationNode => raw([engine.literal(value)])
+  const compile = (node: OperationNode): string =>
+    subDialect.createQueryCompiler().compileQuery(node as RootOperationNode, createQueryId()).sql
+  const statement = compile(compiled)
+  const literal = (value: unknown): OperationNode => raw([engine.literal(value, statement)])
   const inline = (node: OperationNode): OperationNode => {
     if (node.kind === 'ValueNode') return literal((node as ValueNode).value)
     if (node.kind !== 'PrimitiveValueListNode') return mapChildren(node, inline)
     const values = (node as PrimitiveValueListNode).values.map(literal)
     return { kind: 'ValueListNode', values } as ValueListNode
   }
-  return subDialect
-    .createQueryCompiler()
-    .compileQuery(inline(compiled) as RootOperationNode, createQueryId()).sql
+  return compile(inline(compiled))
 }

@@ -55,7 +55,8 @@ export function coordinateWithOrm(sequelize: Sequelize, engine: Engine): void {
   coordinated.add(sequelize)
   const { orderOrm } = engine.source
   interceptOrmStatements(sequelize, (statement, run) => {
-    const { transaction } = statement
+    const { raw, transaction } = statement
+    engine.notice?.(raw)
     const inTurn = transaction ? () => runInTurn(engine, statement, transaction, run) : run
     return orderOrm ? orderOrm(statement, inTurn) : inTurn()
   })

@@ -18,9 +18,11 @@ export interface Engine {
   /** Turns a parameter into what the driver takes, or throws if it has no SQL value. */
   encode(value: unknown): unknown
   /** A value as SQL text in which the ORM sees no parameter, for statements that pass through it. */
-  literal(value: unknown): string
+  literal(value: unknown, statement?: string): string
   /** Respells the strings in SQL text that the ORM would mistake for bind parameters. */
   readonly shieldStrings: (sql: string) => string
+  /** Learns from a connection that Sequelize is about to use. */
+  notice?(raw: RawConnection): void
   /** Readies a statement. Errors in its text or values surface here, apart from the driver's. */
   bind(raw: RawConnection, statement: Statement): BoundStatement
   /** Stops the running statement, and never another session's. */

@@ -45,6 +45,10 @@ export class SqlScanner {
     return sql.replace(this.#tokens, (token) => (token.startsWith("'") ? map(token) : token))
   }
 
+  withoutComments(sql: string): string {
+    return sql.replace(this.#tokens, (token) => (/^(--|#|\/\*)/.test(token) ? ' ' : token))
+  }
+
   /** The lower-cased words and semicolons, down to a depth of parentheses. */
   words(sql: string, maxDepth = 0): string[] {
     const words: string[] = []

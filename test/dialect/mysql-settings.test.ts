@@ -65,6 +65,39 @@ onEveryEngine(
       await expect(scalar(db, sql.lit(breaker))).rejects.toThrow(/character set cannot carry/)
     })
 
+    it.each([
+      ['sjis', '大阪', '91e58de3'],
+      ['cp1251', 'Ча', 'd7e0'],
+      ['latin1', 'é', 'e9'],
+    ])('send what %s has in its own bytes, as Sequelize does', async (charset, text, bytes) => {
+      const db = plainKysely(database.open({ dialectOptions: { charset } }))
+      expect(await scalar(db, sql`lower(hex(${text})) /* 😀 — ħ */`)).toBe(bytes)
+    })
+
+    it("keep the connection's collation beside a hook that changes nothing", async () => {
+      const collation = { [isMysql2 ? 'charset' : 'collation']: 'utf8mb4_unicode_ci' }
+      const { sequelize, db, Item } = await openItems(database, { dialectOptions: collation })
+      sequelize.beforeConnect(() => {})
+      await Item.create({ name: '大阪' })
+      const query = sql`select name from item where name like concat('%', ${'大'}, '%')`
+      expect(await sequelize.query(...toQuery(db, query, { type: QueryTypes.SELECT }))).toEqual([
+        { name: '大阪' },
+      ])
+    })
+
+    it("keep a backslash in a column's default", async () => {
+      const sequelize = database.open()
+      const db = plainKysely(sequelize)
+      const create = (name: string) =>
+        sql`create table ${sql.id(name)} (v varchar(9) default ${'a\\b'})`
+      await create('one').execute(db)
+      await sequelize.query(...toQuery(db, create('other')))
+      for (const name of ['one', 'other']) {
+        await sql`insert into ${sql.id(name)} values ()`.execute(db)
+        expect(await db.selectFrom(name).selectAll().execute()).toEqual([{ v: 'a\\b' }])
+      }
+    })
+
     it('keep text a value when a hook chooses the character set', async () => {
       const sequelize = database.open()
       sequelize.beforeConnect((config: any) => void (config.dialectOptions = { charset: 'latin1' }))
@@ -117,14 +150,16 @@ onEveryEngine(
       await Item.bulkCreate([{ amount: 0 }, { amount: 1 }])
       for (const locale of LOCALES) {
         await sql`set lc_messages = ${locale}`.execute(db)
-        await db.updateTable('item').set({ amount: 0 }).where('id', '=', 1).execute()
-        expect(
-          await db.updateTable('item').set({ amount: 1 }).executeTakeFirst(),
-          locale,
-        ).toMatchObject({
-          numUpdatedRows: 2n,
-          numChangedRows: 1n,
-        })
+        for (const tables of ['item', 'item, (select 1) as other']) {
+          await db.updateTable('item').set({ amount: 0 }).where('id', '=', 1).execute()
+          expect(
+            await sql.raw(`update ${tables} set amount = 1`).execute(db),
+            locale,
+          ).toMatchObject({
+            numAffectedRows: 2n,
+            numChangedRows: 1n,
+          })
+        }
       }
     })
   },

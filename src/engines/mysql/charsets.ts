@@ -1,54 +1,90 @@
 import type { Sequelize } from 'sequelize'
 import { everyDialectOptions, hasConnectHooks } from '../../sequelize/settings.js'
 
-/** The characters that a driver would send as other characters, on one character set. */
-export interface Unsendable {
-  /** A value that has one is written in hex. */
-  readonly inValues: RegExp
-  /** SQL text that has one is refused. */
-  readonly inText: RegExp
-}
+// Each pattern here finds the characters that a driver would send as other characters.
 
 /** Node keeps the low byte of each character, so `ħ` (U+0127) arrives as a quote. */
-const TRUNCATING: Unsendable = { inValues: /[\u0100-\uffff]/, inText: /[\u0100-\uffff]/ }
-/** iconv writes `?` for what the character set lacks, and in Japanese ones a backslash for `¥`. */
-const CONVERTING: Unsendable = { inValues: /[\u0080-\uffff]/, inText: /¥/ }
+const PAST_ONE_BYTE = /[\u0100-\uffff]/
+const PAST_ASCII = /[\u0080-\uffff]/
 
-const UNICODE = /^(utf-?8|cesu8)/i
-const TRUNCATED_COLLATIONS = new Set([5, 8, 11, 15, 31, 47, 48, 49, 63, 65, 94])
-const UNICODE_COLLATIONS = new Set([33, 45, 46, 76, 83])
-
-/** Every character that one of those faults turns into a quote or a backslash. */
+/** Those that turn into a quote or a backslash on some character set. Japanese ones do it to `¥`. */
 const STRING_BREAKERS = new RegExp(
   `[¥${Array.from({ length: 255 }, (_, index) => (index + 1) << 8)
     .map((high) => String.fromCharCode(high | 0x27, high | 0x5c))
     .join('')}]`,
 )
 
-export function unsendableInCharset(charset: string): Unsendable | undefined {
-  if (UNICODE.test(charset)) return undefined
-  return /^(latin1|ascii|binary)/i.test(charset) ? TRUNCATING : CONVERTING
+const ONE_BYTE_COLLATIONS = new Set([5, 8, 11, 15, 31, 47, 48, 49, 63, 65, 94])
+const UNICODE_COLLATIONS = new Set([33, 45, 46, 76, 83])
+
+/** The names under which `TextDecoder` knows a character set, where the drivers have others. */
+// prettier-ignore
+const LABELS: Readonly<Record<string, string>> = {
+  shiftjis: 'sjis', cp932: 'sjis', ujis: 'euc-jp', eucjp: 'euc-jp', eucjpms: 'euc-jp',
+  euckr: 'euc-kr', koi8r: 'koi8-r', koi8u: 'koi8-u', tis620: 'tis-620', latin7: 'iso-8859-13',
 }
 
-export function unsendableInCollation(id: number): Unsendable | undefined {
+const lacking = new Map<string, RegExp>()
+
+/** Undefined for Unicode. It also takes a collation, whose name starts with its character set. */
+export function unsendableInCharset(name: string): RegExp | undefined {
+  if (/^(utf-?8|cesu8)/i.test(name)) return undefined
+  if (/^(latin1|ascii|binary)/i.test(name)) return PAST_ONE_BYTE
+  const charset = name.toLowerCase().replace(/_.*/, '')
+  if (!lacking.has(charset)) lacking.set(charset, lackedBy(LABELS[charset] ?? charset))
+  return lacking.get(charset)
+}
+
+/** mysql2 follows `set names` only in the collation's number, and keeps its first `encoding`. */
+export function unsendableInCollation(id: number, encoding = ''): RegExp | undefined {
   // MariaDB numbers each `nopad` collation 1024 above its padded twin.
   const base = id < 2048 ? id % 1024 : id
   if (UNICODE_COLLATIONS.has(base) || (base >= 192 && (base < 248 || base > 254))) return undefined
-  return TRUNCATED_COLLATIONS.has(base) ? TRUNCATING : CONVERTING
+  if (ONE_BYTE_COLLATIONS.has(base)) return PAST_ONE_BYTE
+  const first = unsendableInCharset(encoding)
+  return first && first !== PAST_ONE_BYTE ? first : PAST_ASCII
 }
 
-/** What to write in hex in SQL that Sequelize will send, on whichever connection it picks. */
-export function unsendableBySequelize(sequelize: Sequelize): RegExp | undefined {
-  const options = everyDialectOptions(sequelize)
-  const [configured] = options.flatMap(({ charset, collation, charsetNumber }) => {
-    const name = charset ?? collation
-    if (charsetNumber) return unsendableInCollation(Number(charsetNumber)) ?? []
-    return (typeof name === 'string' && unsendableInCharset(name)) || []
-  })
-  const mayChange = hasConnectHooks(sequelize) || options.some(({ initSql }) => setsNames(initSql))
-  return configured?.inValues ?? (mayChange ? STRING_BREAKERS : undefined)
+/** The drivers write `?` for what a character set lacks. Decoding every byte pair shows what it has. */
+function lackedBy(label: string): RegExp {
+  const bytes: number[] = []
+  for (let lead = 0x80; lead <= 0xff; lead++) {
+    bytes.push(lead, 0x20)
+    for (let trail = 0x40; trail < 0xff; trail++) bytes.push(lead, trail, 0x20)
+  }
+  try {
+    const held = new Set(new TextDecoder(label).decode(Uint8Array.from(bytes)))
+    const letters = [...held].filter((one) => /[\u00a0-\ud7ff\uf900-\ufffc]/.test(one))
+    return new RegExp(`[^\\0-\\x7f${letters.join('')}]`)
+  } catch {
+    return PAST_ASCII
+  }
 }
 
-function setsNames(initSql: unknown): boolean {
-  return /names|character/i.test([initSql].flat().join())
+/** What cannot be sent in SQL that Sequelize will run, on whichever connection it picks. */
+export class InstanceCharset {
+  readonly #sequelize: Sequelize
+  #hasSeenConnection = false
+  #seen: RegExp | undefined
+
+  constructor(sequelize: Sequelize) {
+    this.#sequelize = sequelize
+  }
+
+  notice(unsendable: RegExp | undefined): void {
+    this.#hasSeenConnection = true
+    this.#seen ??= unsendable
+  }
+
+  get unsendable(): RegExp | undefined {
+    const options = everyDialectOptions(this.#sequelize)
+    const [configured] = options.flatMap(({ charset, collation, charsetNumber }) => {
+      const name = charset ?? collation
+      if (charsetNumber) return unsendableInCollation(Number(charsetNumber)) ?? []
+      return (typeof name === 'string' && unsendableInCharset(name)) || []
+    })
+    const mayChange = hasConnectHooks(this.#sequelize) || options.some(({ initSql }) => initSql)
+    const isUnknown = mayChange && !this.#hasSeenConnection
+    return this.#seen ?? configured ?? (isUnknown ? STRING_BREAKERS : undefined)
+  }
 }

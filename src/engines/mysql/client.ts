@@ -1,7 +1,6 @@
 import type { ServerConfig } from '../../sequelize/internals.js'
 import type { Row } from '../../util/objects.js'
 import type { RowQueue } from '../row-queue.js'
-import type { Unsendable } from './charsets.js'
 
 export interface OkPacket {
   readonly affectedRows: number | string
@@ -17,8 +16,8 @@ export interface MysqlClient {
   readonly address: ServerConfig
   /** The flags of the server's last answer. mysql2 keeps them only from version 3.25. */
   readonly serverStatus: number | undefined
-  /** Undefined on a Unicode connection. */
-  readonly unsendable: Unsendable | undefined
+  /** The characters that the driver would send as others. Undefined on a Unicode connection. */
+  readonly unsendable: RegExp | undefined
   /** Whether `affectedRows` counts matched rows. Sequelize turns this off by default. */
   readonly countsFoundRows: boolean
   query(sql: string, mayWrite: boolean): Promise<Row[] | OkPacket>

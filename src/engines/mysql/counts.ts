@@ -4,7 +4,8 @@ import { mainVerb, mysqlScanner } from '../sql-text.js'
 import type { OkPacket } from './client.js'
 
 // `lc_messages` translates the labels and their punctuation, but keeps the order of the numbers.
-const SUMMARY = /\D(\d+)\D+(\d+)\D+\d/
+// A long translation is cut off before the third.
+const SUMMARY = /\D(\d+)\D+(\d+)\D/
 
 /** Kysely's counts mean matched rows, while Sequelize's connections count changed rows. */
 export function toWriteResult(

@@ -8,7 +8,7 @@ import { pooledSource } from '../pooled-source.js'
 import type { RowQueue } from '../row-queue.js'
 import { isSelect, mysqlScanner } from '../sql-text.js'
 import { COMMIT, refuseSnapshot, ROLLBACK, savepointSyntax } from '../transaction-syntax.js'
-import { unsendableBySequelize } from './charsets.js'
+import { InstanceCharset } from './charsets.js'
 import type { MysqlClient, OkPacket } from './client.js'
 import { toWriteResult } from './counts.js'
 import { mysqlGrammar } from './grammar.js'
@@ -43,6 +43,7 @@ function createEngine(
   const formatDate = ormDateFormat(sequelize)
   const encode = (value: unknown): Scalar => toScalar(value, formatDate)
   const interrupter = new Interrupter(sequelize, clientOf)
+  const charset = new InstanceCharset(sequelize)
 
   return {
     name,
@@ -59,13 +60,15 @@ function createEngine(
     }),
     transactions: transactionSyntax(name),
     encode,
-    literal: (value) => mysqlLiteral(encode(value), unsendableBySequelize(sequelize)),
+    literal: (value, statement) => mysqlLiteral(encode(value), charset.unsendable, statement),
     shieldStrings,
+    notice: (raw) => charset.notice(clientOf(raw).unsendable),
     interrupt: (raw, interruption) => interrupter.interrupt(raw, interruption),
     damage: (raw, error, inTransaction) => damageOf(clientOf(raw), error, inTransaction),
 
     bind(raw, { compiled, inTransaction, isInterruptible, needsSession }) {
       const client = clientOf(raw)
+      charset.notice(client.unsendable)
       const sql = inlineValues(compiled.sql, compiled.parameters.map(encode), client)
       return {
         async run() {

@@ -5,7 +5,7 @@ import type { ServerConfig } from '../../sequelize/internals.js'
 import { dialectOption } from '../../sequelize/settings.js'
 import type { Row } from '../../util/objects.js'
 import { RowQueue } from '../row-queue.js'
-import { unsendableInCharset, type Unsendable } from './charsets.js'
+import { unsendableInCharset } from './charsets.js'
 import type { MysqlClient, OkPacket } from './client.js'
 import { summaryIn } from './summary.js'
 
@@ -43,7 +43,7 @@ export class MariadbClient implements MysqlClient {
     return this.#connection.info.status
   }
 
-  get unsendable(): Unsendable | undefined {
+  get unsendable(): RegExp | undefined {
     return unsendableInCharset(this.#connection.__tests.getCollation()?.charset ?? 'unknown')
   }
 

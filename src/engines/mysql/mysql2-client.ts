@@ -4,7 +4,7 @@ import type { ServerConfig } from '../../sequelize/internals.js'
 import type { Row } from '../../util/objects.js'
 import { fromCallback, type Callback } from '../../util/promises.js'
 import { RowQueue } from '../row-queue.js'
-import { unsendableInCollation, type Unsendable } from './charsets.js'
+import { unsendableInCollation } from './charsets.js'
 import type { MysqlClient, OkPacket } from './client.js'
 import type { Mysql2Command, Mysql2Config, TypeCastShortcut } from './type-cast.js'
 
@@ -15,6 +15,7 @@ interface Mysql2Connection extends EventEmitter {
   readonly serverStatus?: number
   readonly config: Mysql2Config &
     ServerConfig & { readonly clientFlags: number; readonly charsetNumber: number }
+  readonly clientEncoding: string
   readonly stream: Socket
   query(sql: string, values: [], callback?: Callback<Row[] | OkPacket>): Mysql2Command
   pause(): void
@@ -44,8 +45,9 @@ export class Mysql2Client implements MysqlClient {
     return this.#connection.serverStatus
   }
 
-  get unsendable(): Unsendable | undefined {
-    return unsendableInCollation(this.#connection.config.charsetNumber)
+  get unsendable(): RegExp | undefined {
+    const { config, clientEncoding } = this.#connection
+    return unsendableInCollation(config.charsetNumber, clientEncoding)
   }
 
   get countsFoundRows(): boolean {

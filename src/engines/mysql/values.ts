@@ -17,7 +17,7 @@ export function inlineValues(
   values: readonly Scalar[],
   { serverStatus, unsendable }: MysqlClient,
 ): string {
-  const [character] = unsendable?.inText.exec(sql) ?? []
+  const [character] = unsendable?.exec(mysqlScanner.withoutComments(sql)) ?? []
   if (character) {
     throw new Error(
       `The SQL text holds "${character}", which this connection's character set cannot carry. ` +
@@ -27,21 +27,39 @@ export function inlineValues(
   if (values.length === 0) return sql
   const isPlain = ((serverStatus ?? 0) & NO_BACKSLASH_ESCAPES) !== 0
   const backslashEscapes = serverStatus !== undefined && !isPlain
+  const inHex = backslashEscapes ? unsendable : hexIn(sql, unsendable)
   return (isPlain ? mysqlNoBackslashScanner : mysqlScanner).fill(sql, values.length, (index) =>
-    literal(values[index]!, unsendable?.inValues, backslashEscapes),
+    literal(values[index]!, inHex, backslashEscapes),
   )
 }
 
 /** Reads the same in every `sql_mode`, and holds nothing that Sequelize takes for a parameter. */
-export function mysqlLiteral(value: Scalar, unsendable: RegExp | undefined): string {
-  return shieldStrings(literal(value, unsendable, false))
+export function mysqlLiteral(
+  value: Scalar,
+  unsendable: RegExp | undefined,
+  statement = '',
+): string {
+  return shieldStrings(literal(value, hexIn(statement, unsendable), false))
 }
 
-function literal(value: Scalar, unsendable: RegExp | undefined, backslashEscapes: boolean): string {
+/** A column's default cannot be a call, so there a backslash goes in hex too. */
+function hexIn(
+  statement: string,
+  unsendable: RegExp | undefined,
+): Pick<RegExp, 'test'> | undefined {
+  if (!/^\s*(create|alter)\s+(temporary\s+)?table\b/i.test(statement)) return unsendable
+  return { test: (text) => text.includes('\\') || Boolean(unsendable?.test(text)) }
+}
+
+function literal(
+  value: Scalar,
+  inHex: Pick<RegExp, 'test'> | undefined,
+  backslashEscapes: boolean,
+): string {
   if (Buffer.isBuffer(value)) return `X'${value.toString('hex')}'`
   if (typeof value !== 'string') return String(value)
   // Only where it must be: this form does not have the connection's collation.
-  if (unsendable?.test(value)) return `_utf8mb4 X'${Buffer.from(value).toString('hex')}'`
+  if (inHex?.test(value)) return `_utf8mb4 X'${Buffer.from(value).toString('hex')}'`
   if (!/['\\]/.test(value)) return `'${value}'`
   if (!value.includes('\\')) return quoteString(value)
   // Doubling ends the string at the same place in either mode, even if the flag were stale.
