@@ -51,6 +51,22 @@ onEveryEngine(
       await report.commit()
     })
 
+    it('keep their turns once a slow one has turned out to write', async () => {
+      const { sequelize, Item } = await open()
+      const slowly = (amount: number) =>
+        sequelize.transaction(async (transaction) => {
+          await Item.count({ transaction })
+          await new Promise((resolve) => setTimeout(resolve, 150))
+          await Item.create({ amount }, { transaction })
+        })
+      await Promise.all([
+        slowly(0),
+        sequelize.transaction((transaction) => Item.count({ transaction })),
+      ])
+      await Promise.all([1, 2, 3, 4].map(slowly))
+      expect(await Item.count()).toBe(5)
+    })
+
     it('lose no increment when they read first', async () => {
       const { sequelize, db, Item } = await open()
       await Item.create({ amount: 0 })

@@ -4,6 +4,8 @@ import { Gate, type Leave } from '../../util/gate.js'
 const WRITER_PATIENCE_MS = 1000
 /** How long others wait while the transactions at the front only read. */
 const READER_PATIENCE_MS = 50
+/** How long every transaction keeps its turn, after one that was taken for a reader has written. */
+const CAUTION_MS = 60_000
 
 /** A transaction's place in the queue. */
 export interface Place {
@@ -17,15 +19,16 @@ export interface Place {
  * on each other's locks, and their waiting fills the thread pool that the holder needs.
  *
  * Under WAL a reader is in nobody's way, but whether a transaction will write shows only when it
- * does. So they give up their turns once nothing has been written for a moment.
+ * does. So one that keeps others waiting without a write gives up its turn. If that happens twice
+ * with no write between, the queue is taken to be one of readers, and all who wait go ahead.
  */
 export class WriterQueue {
   readonly #gate = new Gate({ patienceMs: WRITER_PATIENCE_MS })
   readonly #isWal: () => Promise<boolean>
   /** The transactions that hold a turn and have not written, each with the way to give it up. */
-  readonly #holdingReaders = new Set<Leave>()
-  /** While any is open, a new transaction does not keep its turn either. */
-  #overlappingReaders = 0
+  readonly #holdingReaders = new Set<() => void>()
+  #waitsWithoutWrite = 0
+  #cautiousUntil = 0
   #timer: NodeJS.Timeout | undefined
 
   constructor(isWal: () => Promise<boolean>) {
@@ -33,8 +36,10 @@ export class WriterQueue {
     this.#gate.onWait = () => this.#watchReaders()
   }
 
-  enterAsWriter(): Leave | Promise<Leave> {
-    return this.#gate.enter()
+  async enterAsWriter(): Promise<Leave> {
+    const turn = await this.#gate.enter()
+    if (!this.#gate.hasWaiters) this.#waitsWithoutWrite = 0
+    return turn
   }
 
   async enterAsReader(): Promise<Place> {
@@ -43,58 +48,62 @@ export class WriterQueue {
 
   /** Makes a turn one that is given up if its transaction goes on only reading. */
   readerIn(turn: Leave): Place {
-    let isOverlapping = false
-    let isOver = false
+    let state: 'holding' | 'passed over' | 'let through' | 'writing' | 'over' = 'holding'
     let rejoining: Promise<void> | undefined
-    const stepAside = (): void => {
-      this.#holdingReaders.delete(stepAside)
-      isOverlapping = true
-      this.#overlappingReaders++
+    const passOver = (): void => {
+      state = 'passed over'
+      this.#holdingReaders.delete(passOver)
       turn()
-    }
-    const stopReading = (): void => {
-      this.#holdingReaders.delete(stepAside)
-      if (isOverlapping) this.#overlappingReaders--
-      isOverlapping = false
     }
     const rejoin = async (): Promise<void> => {
       turn = await this.#gate.enter()
-      if (isOver) turn()
+      if (state === 'over') turn()
     }
 
-    if (this.#overlappingReaders > 0) stepAside()
-    else this.#holdingReaders.add(stepAside)
-    if (this.#gate.hasWaiters) this.#watchReaders()
+    const isAmongReaders = this.#waitsWithoutWrite >= 2
+    if (!this.#gate.hasWaiters) this.#waitsWithoutWrite = 0
+    if (isAmongReaders) {
+      state = 'let through'
+      turn()
+    } else {
+      this.#holdingReaders.add(passOver)
+      if (this.#gate.hasWaiters) this.#watchReaders()
+    }
     return {
       beforeWrite: () => {
-        const needsTurn = isOverlapping
-        stopReading()
-        this.#stopWatching()
-        return needsTurn ? (rejoining = rejoin()) : rejoining
+        const before = state
+        if (before === 'writing' || before === 'over') return rejoining
+        state = 'writing'
+        this.#holdingReaders.delete(passOver)
+        this.#noteWrite(before === 'passed over')
+        return before === 'holding' ? undefined : (rejoining = rejoin())
       },
       leave: () => {
-        isOver = true
-        stopReading()
+        state = 'over'
+        this.#holdingReaders.delete(passOver)
         turn()
       },
     }
   }
 
   #watchReaders(): void {
-    if (this.#timer || this.#holdingReaders.size === 0) return
+    if (this.#timer || this.#holdingReaders.size === 0 || Date.now() < this.#cautiousUntil) return
     const timer = setTimeout(() => {
       void this.#isWal().then((isWal) => {
         if (this.#timer !== timer) return
         this.#timer = undefined
-        if (isWal && this.#gate.hasWaiters)
-          for (const stepAside of [...this.#holdingReaders]) stepAside()
+        if (!isWal || !this.#gate.hasWaiters || this.#holdingReaders.size === 0) return
+        this.#waitsWithoutWrite++
+        for (const passOver of [...this.#holdingReaders]) passOver()
       })
     }, READER_PATIENCE_MS)
     this.#timer = timer.unref()
   }
 
-  #stopWatching(): void {
+  #noteWrite(wasMisjudged: boolean): void {
     clearTimeout(this.#timer)
     this.#timer = undefined
+    this.#waitsWithoutWrite = 0
+    if (wasMisjudged) this.#cautiousUntil = Date.now() + CAUTION_MS
   }
 }
