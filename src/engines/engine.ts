@@ -81,6 +81,8 @@ export interface JsonGrammar {
   readonly path: Template
   /** The parameter that such a path is compared with, if not the value's JSON text. */
   readonly pathValue?: (value: unknown) => unknown
+  /** `between` and `in` compare JSON as text, so they have to be spelt out. */
+  readonly comparesOneByOne?: boolean
   /** Whether a union may give its JSON columns as text. */
   readonly isLostInUnions?: () => boolean
 }

@@ -81,6 +81,22 @@ onEveryEngine(
       },
     )
 
+    it('can be in a union that is correlated, inserted or mixed with text', async () => {
+      const { db, Doc } = opened.at(-1)!
+      const same = db.selectFrom('t as u').selectAll().whereRef('u.id', '=', 't.id')
+      expect(
+        await ids(db, (eb: any) =>
+          eb.exists(same.where('u.id', '=', 2).unionAll(same.where('u.id', '=', 3))),
+        ),
+      ).toEqual([2, 3])
+      const first = db.selectFrom('t').select('doc').where('id', '=', 1)
+      await db.insertInto('t').columns(['doc']).expression(first.unionAll(first)).execute()
+      expect((await stored(Doc)).slice(-2)).toMatchObject([{ doc: { a: 1 } }, { doc: { a: 1 } }])
+      if (family !== 'mysql') return
+      const mixed = first.unionAll(db.selectNoFrom(sql`lower('TEXT')`.as('doc')))
+      expect((await column(mixed, 'doc'))[1]).toBe('text')
+    })
+
     // MariaDB has no `->`.
     itIf(family !== 'mysql' || lacksCtes)('are compared as JSON along a path', async () => {
       const a = (eb: any) => eb.ref('doc', family === 'mysql' ? '->$' : '->').key('a')
@@ -90,6 +106,15 @@ onEveryEngine(
         }
         expect(await ids(db, (eb: any) => eb(a(eb), 'in', [10, '1']))).toEqual([2, 4])
         expect(await ids(db, (eb: any) => eb(a(eb), '!=', 1))).toEqual([2, 3, 4, 5, 6, 7])
+        expect(await ids(db, (eb: any) => eb.between(a(eb), 2, 10))).toEqual([2, 7])
+        expect(await ids(db, (eb: any) => eb(a(eb), 'not in', [1, 10, '1', true]))).toEqual([
+          3, 6, 7,
+        ])
+        expect(await ids(db, (eb: any) => eb(a(eb), 'in', ['1', a(eb)]))).toHaveLength(7)
+        expect(await ids(db, (eb: any) => eb(eb.parens(a(eb)), '=', '1'))).toEqual([4])
+        for (const list of family === 'postgres' && db === opened[1]!.db ? [[9], '[9]'] : []) {
+          expect(await ids(db, (eb: any) => eb(a(eb), '@>', list))).toEqual([6])
+        }
         expect(await ids(db, (eb: any) => eb(a(eb), 'is', true))).toEqual([5])
         expect(await ids(db, (eb: any) => eb(a(eb), 'is', null))).toEqual([8, 9])
         expect(await ids(db, (eb: any) => eb.and([eb(a(eb), '>', 2), eb(a(eb), '<', 11)]))).toEqual(
@@ -147,6 +172,28 @@ onEveryEngine('expressions over attributes', (database) => {
     },
   )
 
+  // Postgres has no max of a boolean, nor a union of one with a count.
+  itIf(family === 'sqlite' || family === 'mysql')(
+    'does not read a count as the max beside it',
+    async () => {
+      const pets = (await openPets(database)).db.selectFrom('pet')
+      const count = pets.select((eb) => eb.fn.countAll().as('v')).where('id', '=', 1)
+      const most = pets.select((eb) => eb.fn.max('flag').as('v'))
+      expect(await column(count.unionAll(most), 'v')).toEqual([1, 1])
+      expect(await column(most.unionAll(count).unionAll(most), 'v')).toEqual([1, 1, 1])
+      expect(await column(most.unionAll(most), 'v')).toEqual([true, true])
+    },
+  )
+
+  itIf(family === 'mysql')('leaves a quotient and small integers to the server', async () => {
+    const ada = (await openPets(database)).db.selectFrom('person').where('id', '=', 1)
+    const query = ada.select((eb) => [
+      eb('spend12m', '/', '3000000').as('a'),
+      eb('spend12m', '*', '1.5').as('b'),
+    ])
+    expect(await query.execute()).toEqual([{ a: 0.00001, b: 45 }])
+  })
+
   // SQLite has no exact decimals.
   itIf(family === 'postgres' || family === 'mysql')(
     'keeps numbers given as text exact',
@@ -176,6 +223,14 @@ onEveryEngine('expressions over attributes', (database) => {
           big: eb('big', '+', '1'),
         }))
         .execute()
+      if (family === 'mysql') {
+        const tenth = (eb: any) => eb.case().when('id', '=', 1).then('0.10').else('0').end()
+        const update = db.updateTable('account')
+        await update.set((eb) => ({ balance: eb('balance', '+', tenth(eb)) })).execute()
+        await update
+          .set((eb) => ({ balance: eb('balance', '+', eb.neg(eb.val('0.10'))) }))
+          .execute()
+      }
       // The mariadb driver reads a decimal as a number.
       const asText = (name: string) => sql`concat(${sql.ref(name)}, '')`.as(name)
       const first = db.selectFrom('account').select(['balance', 'big'].map(asText)).orderBy('id')

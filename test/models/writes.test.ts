@@ -197,8 +197,8 @@ onEveryEngine('writes', (database) => {
       const intoPlain = db
         .mergeInto('plain')
         .using('person', (join) => join.on('person.id', '=', 1))
-      expect(await intoPlain.whenMatched().thenDelete().returningAll().execute()).toEqual([
-        { id: 7, flag: 'own' },
+      expect(await intoPlain.whenMatched().thenDelete().returningAll().execute()).toMatchObject([
+        { id: 7, flag: 'own', name: 'Ada' },
       ])
     },
   )
@@ -225,6 +225,9 @@ onEveryEngine('writes', (database) => {
     )
     const union = sql`select ${ref('label')} as v from ${table('b')} union all select ${ref('label')} from ${table('c')}`
     expect((await union.execute(db)).rows).toEqual([{ v: 'x' }, { v: 'x' }])
+    const ofThree = sql`select ${ref('label')} from ${table('b')} union select ${ref('label')} from ${table('c')}
+      union select ${ref('label')} from ${table('a')}`
+    expect(() => ofThree.compile(db)).toThrow(/ambiguous/)
     expect(await stored(a)).toEqual([{ id: 1, label: 'x' }])
   })
 

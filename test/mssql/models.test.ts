@@ -220,6 +220,14 @@ describe('the models on SQL Server', () => {
       [db.updateTable('p').from(people(db).as('p')).set({ flag: true }), /"updatedAt"/],
     ] as const
     for (const [query, message] of refusals) expect(() => query.compile()).toThrow(message)
+    const joined = db.with('c', (q) =>
+      q
+        .selectFrom('person')
+        .innerJoin('file', 'file.id', 'person.id')
+        .select(['path', 'flag', 'updatedAt']),
+    )
+    await joined.updateTable('c').set({ path: 'a' }).execute()
+    await joined.updateTable('c').set({ flag: true, updatedAt: LONG_AGO }).execute()
     await through(withOptions(db, { force: true }))
       .deleteFrom('c')
       .execute()

@@ -27,6 +27,7 @@ export function mysqlGrammar(sequelize: Sequelize): Grammar {
       column: AS_JSON,
       parameter: AS_JSON,
       path: AS_JSON,
+      comparesOneByOne: true,
       isLostInUnions: () =>
         sequelize.getDialect() === 'mysql' && serverMajorVersion(sequelize) < FIRST_MARIADB_VERSION,
     },

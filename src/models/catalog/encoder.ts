@@ -84,7 +84,7 @@ export function typeKeyOf(type: OrmDataType): string {
 }
 
 export const JSON_TYPES = /^JSONB?$/
-export const EXACT_TYPES = /^(DECIMAL|NUMERIC|(TINY|SMALL|MEDIUM|BIG)?INT(EGER)?)\b/
+const EXACT_TYPES = /^(DECIMAL|NUMERIC|(TINY|SMALL|MEDIUM|BIG)?INT(EGER)?)\b/
 
 /** An assignment converts a value to its column's type. In other places it may need a cast. */
 function castFor(

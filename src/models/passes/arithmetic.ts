@@ -1,10 +1,17 @@
-import type { BinaryOperationNode, OperationNode, OperatorNode, ParensNode } from 'kysely'
+import type {
+  AggregateFunctionNode,
+  BinaryOperationNode,
+  OperationNode,
+  OperatorNode,
+} from 'kysely'
 import type { Grammar } from '../../engines/engine.js'
 import { decimalText } from '../../engines/parameters.js'
-import { EXACT_TYPES, SqlFragment } from '../catalog/encoder.js'
-import { childrenOf, unwrap } from '../nodes.js'
+import { SqlFragment } from '../catalog/encoder.js'
+import { childrenOf, mapChildren, unwrap } from '../nodes.js'
 import { typeOf } from './choices.js'
-import { encodedNode, givenValue } from './values.js'
+import { encodeAs, type Encoding } from './values.js'
+
+const WIDER_THAN_DOUBLE = /^(DECIMAL|NUMERIC|BIGINT)\b/
 
 export function isArithmetic(node: OperationNode): boolean {
   const { operator } = ((node as Partial<BinaryOperationNode>).operator ?? {}) as OperatorNode
@@ -16,21 +23,31 @@ export function encodeArithmetic(
   node: BinaryOperationNode,
   { exactNumber }: Grammar,
 ): OperationNode {
-  if (!exactNumber || !isExact(node)) return node
-  const encode = (operand: OperationNode): OperationNode => {
-    const value = givenValue(operand)?.value
-    const hasExponent = typeof value === 'number' && String(value).includes('e')
-    const text = hasExponent ? decimalText(value) : value
-    const cast = typeof text === 'string' && exactNumber(text)
-    return cast ? encodedNode(new SqlFragment(cast, [text])) : operand
+  // An exact quotient would keep only four more decimals than its dividend.
+  const isDivision = (node.operator as OperatorNode).operator === '/'
+  if (!exactNumber || isDivision || !isExact(node)) return node
+  const exact: Encoding = {
+    isContainer: false,
+    encode(value) {
+      const hasExponent = typeof value === 'number' && String(value).includes('e')
+      const text = hasExponent ? decimalText(value) : value
+      const cast = typeof text === 'string' && exactNumber(text)
+      return cast ? new SqlFragment(cast, [text]) : value
+    },
   }
+  const encode = (operand: OperationNode): OperationNode =>
+    operand.kind === 'UnaryOperationNode'
+      ? mapChildren(operand, encode)
+      : encodeAs(operand, exact, 'result')
   const [leftOperand, rightOperand] = [node.leftOperand, node.rightOperand].map(encode)
   return { ...node, leftOperand, rightOperand } as BinaryOperationNode
 }
 
 function isExact(operand: OperationNode): boolean {
   const node = unwrap(operand)
-  if (node.kind === 'ParensNode') return isExact((node as ParensNode).node)
-  if (isArithmetic(node)) return childrenOf(node).some(isExact)
-  return EXACT_TYPES.test(typeOf(node)?.typeKey ?? '')
+  const isSum = /^sum$/i.test((node as Partial<AggregateFunctionNode>).func ?? '')
+  if (isSum || isArithmetic(node) || /^(Parens|UnaryOperation)Node$/.test(node.kind)) {
+    return childrenOf(node).some(isExact)
+  }
+  return WIDER_THAN_DOUBLE.test(typeOf(node)?.typeKey ?? '')
 }

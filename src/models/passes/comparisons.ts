@@ -6,6 +6,7 @@ import type {
   OperationNode,
   OperatorNode,
   PrimitiveValueListNode,
+  RawNode,
   TupleNode,
   ValueListNode,
   ValueNode,
@@ -15,7 +16,7 @@ import { binary, childrenOf, mapChildren, raw, unwrap, valueNode } from '../node
 import { relationOf } from '../resolve/relation.js'
 import { encodeArithmetic, isArithmetic } from './arithmetic.js'
 import { typeOf } from './choices.js'
-import { comparableJson, pathEncoding } from './json.js'
+import { comparableJson, isJsonText, pathEncoding } from './json.js'
 import {
   encodeAs,
   encodedNode,
@@ -49,24 +50,48 @@ export function encodeComparison(node: BinaryOperationNode, grammar: Grammar): O
   const attribute = encodingOf(left) ?? alternatives.map(encodingOf).find(Boolean)
   if (!attribute) return node
   if (!takesSeveral && !COMPARISONS.has(operator)) {
-    const isContainerTest = attribute.isContainer && CONTAINER_OPERATORS.has(operator)
-    // Beside SQLite's JSON text, `||` joins strings.
-    if (!isContainerTest || (json?.pathValue && !typeOf(left))) return node
+    if (!attribute.isContainer || !CONTAINER_OPERATORS.has(operator)) return node
+    // Beside a path, SQLite's `||` joins strings, and Postgres reads JSON text as JSON.
+    const isBesidePath = !typeOf(left) && !typeOf(right)
+    if (isBesidePath && (json?.pathValue || [left, right].some(isJsonText))) return node
   }
+  const oneByOne =
+    takesSeveral && attribute.isContainer && json?.comparesOneByOne && pairwise(node, operator)
+  if (oneByOne) return mapChildren(oneByOne, (pair) => encodeComparison(pair as never, grammar))
   const isTest = (operator === 'is' || operator === 'is not') && (right as ValueNode).immediate
   if (isTest && (right as ValueNode).value === null) return node
 
   const comparable = (operand: OperationNode, others: readonly OperationNode[]): OperationNode =>
-    json && attribute.isContainer && others.every(isGiven) ? comparableJson(operand, json) : operand
+    json && attribute.isContainer && others.some(isGiven) ? comparableJson(operand, json) : operand
+  const comparableEach = (several: OperationNode): OperationNode =>
+    isList(several) || several.kind === 'AndNode'
+      ? mapChildren(several, (one) => comparable(one, [left, ...alternatives]))
+      : several
   const leftOperand = comparable(
     encodeAs(left, attribute, 'compare'),
     right.kind === 'PrimitiveValueListNode' ? [right] : alternatives,
   )
   if (isTest) return encodeTest({ ...node, leftOperand }, operator, attribute, grammar)
   const rightOperand = takesSeveral
-    ? encodeEach(right, attribute)
+    ? comparableEach(encodeEach(right, attribute))
     : comparable(encodeOne(right, attribute), [left])
   return { ...node, leftOperand, rightOperand } as BinaryOperationNode
+}
+
+/** `in` or `between` as single comparisons, or undefined for a subquery or an empty list. */
+function pairwise(
+  { leftOperand, rightOperand }: BinaryOperationNode,
+  operator: string,
+): RawNode | undefined {
+  const operands =
+    rightOperand.kind === 'PrimitiveValueListNode'
+      ? (rightOperand as PrimitiveValueListNode).values.map((value) => valueNode(value))
+      : childrenOf(rightOperand)
+  const isBetween = operator === 'between' && rightOperand.kind === 'AndNode'
+  if (!isBetween && !(isList(rightOperand) && operands.length > 0)) return undefined
+  const operators = isBetween ? ['>=', '<='] : operands.map(() => (operator === 'in' ? '=' : '!='))
+  const pairs = operands.map((operand, place) => binary(leftOperand, operators[place]!, operand))
+  return raw(['(', ...pairs.slice(1).map(() => (operator === 'in' ? ' or ' : ' and ')), ')'], pairs)
 }
 
 function isGiven(node: OperationNode): boolean {

@@ -1,13 +1,19 @@
-import type { FromNode, JSONReferenceNode, OperationNode, SelectQueryNode } from 'kysely'
+import type {
+  FromNode,
+  JSONReferenceNode,
+  OperationNode,
+  ReferenceNode,
+  SelectQueryNode,
+} from 'kysely'
 import type { Grammar, JsonGrammar } from '../../engines/engine.js'
 import { JSON_TYPES, SqlFragment } from '../catalog/encoder.js'
-import { aliased, around, reference, selection, unwrap } from '../nodes.js'
-import { columnOf, type Column, type Relation } from '../resolve/relation.js'
-import type { Encoding } from './values.js'
+import { aliased, around, descendantsOf, nameOf, reference, selection } from '../nodes.js'
+import { columnOf, withoutParens, type Column, type Relation } from '../resolve/relation.js'
+import { givenValue, type Encoding } from './values.js'
 
 /** Whether this is a `->` path into a JSON attribute. A `->>` path gives text. */
 function isJsonPath(operand: OperationNode): boolean {
-  const { reference: column, traversal } = unwrap(operand) as Partial<JSONReferenceNode>
+  const { reference: column, traversal } = withoutParens(operand) as Partial<JSONReferenceNode>
   if (!column || !traversal) return false
   const arrow = traversal.kind === 'JSONPathNode' ? traversal.inOperator : traversal.operator
   return arrow?.operator === '->' && JSON_TYPES.test(columnOf(column)?.attribute?.typeKey ?? '')
@@ -39,9 +45,11 @@ export function withJsonRestored(
   { columns, isOpen }: Relation,
   { json }: Grammar,
 ): SelectQueryNode {
-  const isJson = ({ attribute }: Column): boolean => JSON_TYPES.test(attribute?.typeKey ?? '')
+  const isJson = ({ attribute, isMixed }: Column): boolean =>
+    !isMixed && JSON_TYPES.test(attribute?.typeKey ?? '')
   const cast = json?.column
-  if (!cast || !columns.some(isJson) || !json.isLostInUnions?.()) return union
+  if (!cast || !columns.some(isJson) || !json.isLostInUnions?.() || isCorrelated(union))
+    return union
   const names = new Set(columns.map(({ name }) => name))
   if (isOpen || names.has(undefined) || names.size < columns.length) {
     throw new Error(
@@ -56,6 +64,27 @@ export function withJsonRestored(
   })
   const from: FromNode = { kind: 'FromNode', froms: [aliased(branches, 'united')] }
   return { kind: 'SelectQueryNode', with: ctes, selections, from, orderBy, limit, offset, explain }
+}
+
+/** Whether a select refers to a table of the query around it, which a derived table cannot. */
+function isCorrelated(select: SelectQueryNode): boolean {
+  const nodes = descendantsOf(select)
+  const qualifiers = nodes.flatMap((node) =>
+    node.kind === 'ReferenceNode' ? ((node as ReferenceNode).table ?? []) : [],
+  )
+  const declared = nodes
+    .filter((node) => /^(Alias|Table)Node$/.test(node.kind) && !qualifiers.includes(node as never))
+    .map(nameOf)
+  return qualifiers.some((qualifier) => !declared.includes(nameOf(qualifier)))
+}
+
+export function isJsonText(operand: OperationNode): boolean {
+  const text = givenValue(operand)?.value
+  try {
+    return typeof text === 'string' && JSON.parse(text) !== undefined
+  } catch {
+    return false
+  }
 }
 
 function jsonText(value: unknown): string {

@@ -1,18 +1,32 @@
+import type { ColumnUpdateNode } from 'kysely'
 import { tableOf, type ModelTable } from '../catalog/model-table.js'
-import type { Scope, Source } from '../resolve/scope.js'
+import { nameOf } from '../nodes.js'
+import { bindIn, type Scope, type Source } from '../resolve/scope.js'
 import { defaultedAttributes } from './defaults.js'
 
 type Write = 'insert' | 'update' | 'delete' | 'merge'
 
 /** SQL Server writes through a CTE or a subquery to the table behind it, past that model's rules. */
-export function refuseWriteThroughCte(target: Source, write: Write, { context }: Scope): void {
+export function refuseWriteThroughCte(
+  target: Source,
+  write: Write,
+  { context }: Scope,
+  updates: readonly ColumnUpdateNode[] = [],
+): void {
   if (target.table || !context.grammar.writableCtes) return
   const { force, silent } = context.options
   const may = (kind: Write): boolean => write === kind || write === 'merge'
-  for (const table of modelsBehind(target)) {
+  const assigned = updates.map(
+    ({ column }) => bindIn(target, nameOf(column) ?? '')?.column.attribute,
+  )
+  const isAssigned = (table: ModelTable): boolean =>
+    assigned.length === 0 ||
+    assigned.some((one) => !one || table.attribute(one.name)?.definition === one.definition)
+  for (const table of modelsBehind(target).filter(isAssigned)) {
+    const needsUpdatedAt = table.updatedAt && !silent && !assigned.includes(table.updatedAt)
     const skipped =
       (may('delete') && table.deletedAt && !force && 'soft delete') ||
-      (may('update') && table.updatedAt && !silent && `"${table.updatedAt.name}"`) ||
+      (may('update') && needsUpdatedAt && `"${table.updatedAt.name}"`) ||
       (may('insert') && defaultedAttributes(table).length > 0 && 'defaults')
     if (!skipped) continue
     throw new Error(

@@ -4,13 +4,11 @@ import type {
   MatchedNode,
   MergeQueryNode,
   OperationNode,
-  ReferenceNode,
-  ReturningNode,
   UpdateQueryNode,
   WhenNode,
 } from 'kysely'
 import { noteNode, noteOf } from '../../dialect/annotations.js'
-import { descendantsOf, raw, selection, STAR, type Mutable } from '../nodes.js'
+import { descendantsOf, raw, type Mutable } from '../nodes.js'
 import { refuseWriteThroughCte } from '../passes/write-through.js'
 import { resolveExpression } from './expression.js'
 import { resolveInsertedRows } from './insert.js'
@@ -36,17 +34,7 @@ export function resolveMerge(node: MergeQueryNode, outer: Scope): MergeQueryNode
   if (node.using) [query.using] = addJoins([node.using], scope)
   query.whens = node.whens?.map((when) => resolveWhen(when, target, scope))
   refuseWriteThroughCte(target, 'merge', scope)
-  if (query.returning && !target.table) query.returning = onlyOf(target, query.returning)
   return finishWrite(query, target, scope)
-}
-
-/** The columns of a target without a model are not known, and the source's could overwrite them. */
-function onlyOf({ qualifier }: Source, returning: ReturningNode): ReturningNode {
-  const all = selection({ kind: 'ReferenceNode', table: qualifier, column: STAR } as ReferenceNode)
-  const selections = returning.selections.map((one) =>
-    one.selection.kind === STAR.kind ? all : one,
-  )
-  return { ...returning, selections }
 }
 
 function isHoldlock(modifier: OperationNode): boolean {

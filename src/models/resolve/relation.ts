@@ -10,6 +10,8 @@ export interface Column {
   readonly attribute?: Attribute | undefined
   /** Set for a call such as `max`, which gives the attribute's values but is not its column. */
   readonly isComputed?: boolean
+  /** Set when a union also puts something else in it than that type of attribute and values. */
+  readonly isMixed?: boolean
   /** Set when a union also puts values in it that decode differently. */
   readonly clash?: Attribute | undefined
   /** The selections that compute it. Their values are encoded once its use shows their type. */
@@ -69,7 +71,7 @@ export function columnOf(node: OperationNode): Column | undefined {
   return relation?.columns.length === 1 && !relation.isOpen ? relation.columns[0] : inner[COLUMN]
 }
 
-function withoutParens(node: OperationNode): OperationNode {
+export function withoutParens(node: OperationNode): OperationNode {
   const inner = unwrap(node)
   if (inner.kind === 'ParensNode') return withoutParens((inner as ParensNode).node)
   const { sqlFragments: texts, parameters } = inner as Partial<RawNode>
@@ -81,16 +83,32 @@ function withoutParens(node: OperationNode): OperationNode {
 export function unite(first: Relation, other: Relation): Relation {
   if (first.isOpen || other.isOpen) return first
   const columns = first.columns.map((column, index): Column => {
-    const { attribute, clash, origins = [] } = other.columns[index] ?? {}
-    const differs = attribute && column.attribute && !attribute.decodesLike(column.attribute)
+    const sides = [column, other.columns[index] ?? { name: undefined }]
+    const [one, another] = sides.flatMap((side) => side.attribute ?? [])
+    const differs = one && another && !another.decodesLike(one)
+    const hasUnknown = sides.some((side) => !side.attribute && !holdsOnlyValues(side))
+    const isMixed =
+      hasUnknown ||
+      sides.some((side) => side.isMixed || (side.attribute ?? one)?.typeKey !== one?.typeKey)
+    // `count(*)` beside `max(flag)` must not be read as a flag.
+    const isForeign = differs || hasUnknown
+    const typed = sides.filter((side) => side.attribute && !(side.isComputed && isForeign))
     return {
       name: column.name,
-      attribute: column.attribute ?? attribute,
-      clash: column.clash ?? (differs ? attribute : clash),
-      origins: [...(column.origins ?? []), ...origins],
+      attribute: typed[0]?.attribute,
+      isComputed: typed.every((side) => side.isComputed),
+      isMixed,
+      clash: column.clash ?? (differs && typed.length > 1 ? another : sides[1]!.clash),
+      origins: sides.flatMap((side) => side.origins ?? []),
     }
   })
   return { columns, isOpen: false }
+}
+
+function holdsOnlyValues({ origins = [], isMixed }: Column): boolean {
+  return (
+    !isMixed && origins.length > 0 && origins.every(({ node }) => unwrap(node).kind === 'ValueNode')
+  )
 }
 
 export function rename(relation: Relation, names: readonly string[]): Relation {

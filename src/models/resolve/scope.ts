@@ -96,15 +96,14 @@ export class Scope {
     let found: Binding | undefined
     for (const source of this.sources) {
       const binding = source.isHidden ? undefined : find(source, name)
+      if (!binding) continue
       // Raw text may read its tables one at a time, and there the column's name is enough.
-      if (this.isRaw && binding && binding.sqlName === found?.sqlName) {
-        return { ...found, source: this.sources.at(-1)! }
-      }
-      if (binding && found) {
-        const names = [found.source, source].map((one) => `${one.name}.${name}`)
+      if (found && !(this.isRaw && binding.sqlName === found.sqlName)) {
+        const first = this.sources.find((one) => !one.isHidden && find(one, name))!
+        const names = [first, source].map((one) => `${one.name}.${name}`)
         throw new Error(`The column "${name}" is ambiguous. Write one of ${quoteAll(names)}.`)
       }
-      found ??= binding
+      found = found ? { ...found, source: this.sources.at(-1)! } : binding
     }
     if (found) return found
     if (this.narrowsParent) return this.parent!.#bind(name, find)

@@ -13,7 +13,6 @@ import { addJoins, addSource } from './tables.js'
 export interface SelectHooks {
   /** Called before the other branches of a union, which in a recursive CTE read the first. */
   readonly onFirstBranch?: (relation: Relation, scope: Scope) => void
-  readonly isRecursive?: boolean
 }
 
 const SORT_WORDS = /^(\s+(asc|desc|nulls|first|last))+\s*$/i
@@ -22,7 +21,7 @@ const PLAIN_CLAUSES = ['where', 'limit', 'offset', 'fetch'] as const
 export function resolveSelect(
   node: SelectQueryNode,
   outer: Scope,
-  { onFirstBranch, isRecursive }: SelectHooks,
+  { onFirstBranch }: SelectHooks,
 ): SelectQueryNode {
   const scope = outer.child()
   const query: Mutable<SelectQueryNode> = { ...node }
@@ -67,8 +66,8 @@ export function resolveSelect(
     sorting.output = relation
     query.orderBy = resolveOrderBy(node.orderBy, sorting)
   }
-  // A recursive CTE has to stay a union.
-  const isPlainUnion = node.setOperations && !isRecursive
+  // Those with this hook need no JSON back: an insert parses text, and a recursive CTE is not in 5.7.
+  const isPlainUnion = node.setOperations && !onFirstBranch
   return describeQuery(
     isPlainUnion ? withJsonRestored(query, relation, scope.context.grammar) : query,
     {

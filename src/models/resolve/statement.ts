@@ -92,7 +92,7 @@ function resolveWith(node: WithNode, scope: Scope): WithNode {
     const declare = (relation: Relation): void => {
       ctes.set(nameOf(cte.name.table)!, names ? rename(relation, names) : relation)
     }
-    const hooks = node.recursive ? { onFirstBranch: declare, isRecursive: true } : {}
+    const hooks = node.recursive ? { onFirstBranch: declare } : {}
     const expression = resolveStatement(cte.expression, scope, hooks)
     declare(relationOf(expression))
     return { ...cte, expression }

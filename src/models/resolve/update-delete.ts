@@ -64,7 +64,8 @@ function resolveTables(query: Mutable<UpdateOrDelete>, outer: Scope): Tables {
     (target, index) => direct[index]?.source ?? scope.source(nameOf(target)!)!,
   )
   const write = query.kind === 'DeleteQueryNode' ? 'delete' : 'update'
-  for (const target of targets) refuseWriteThroughCte(target, write, scope)
+  for (const target of targets)
+    refuseWriteThroughCte(target, write, scope, (query as UpdateQueryNode).updates)
   const targetNodes = written.map(
     (target, index) => direct[index]?.node ?? targets[index]!.qualifier ?? target,
   )

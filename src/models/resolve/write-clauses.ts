@@ -11,7 +11,7 @@ import { assertAgree, writtenValue } from '../passes/shared-columns.js'
 import { encodeAs } from '../passes/values.js'
 import { resolveExpression } from './expression.js'
 import { qualifierOf } from './references.js'
-import { describeQuery, type Relation } from './relation.js'
+import { describeQuery, UNKNOWN, type Relation } from './relation.js'
 import { bindIn, type Scope, type Source } from './scope.js'
 import { resolveSelections } from './selections.js'
 
@@ -100,13 +100,16 @@ export function finishWrite<T extends Write>(
     if (scope.context.grammar.bareReturning && target) {
       visible = scope.parent!.child([target])
       visible.isBare = true
-    } else if (target?.table && scope.sources.length > 1) {
+    } else if (target && scope.sources.length > 1) {
       // Of two columns with one name the row keeps the last, which has to be the target's.
       visible = scope.parent!.child([...scope.sources.filter((one) => one !== target), target])
     }
-    const selected = resolveSelections(query.returning.selections, visible)
+    const written = query.returning.selections
+    const selected = resolveSelections(written, visible)
     query.returning = { ...query.returning, selections: selected.selections }
-    relation = selected
+    // Any name may be that of a column of a target without a model, and so cannot be decoded.
+    const hasStar = written.some(({ selection }) => selection.kind === 'SelectAllNode')
+    relation = hasStar && !target?.table && selected.isOpen ? UNKNOWN : selected
   }
   if (query.output) {
     const rows = target ? [rowOf(target, 'inserted'), rowOf(target, 'deleted')] : []
