@@ -6,13 +6,13 @@ import type { Attribute } from '../models/catalog/attribute.js'
 import { tableOf, type ModelTable } from '../models/catalog/model-table.js'
 import { aliased, identifier, joined, nameOf, raw, unwrap } from '../models/nodes.js'
 import { relationOf } from '../models/resolve/relation.js'
-import { tableInText } from '../models/resolve/table-in-text.js'
 import { allIncludes, type FinderAttribute } from '../sequelize/capture.js'
 import { findAllFromText, type SelectOptions } from '../sequelize/find-from.js'
 import { assertModelOf, type AnyModel } from '../sequelize/models.js'
-import { compileInSchema, splitAtTables } from './finder-tables.js'
+import { movedModels, splitAtTables, tableTextOn } from './finder-tables.js'
 import { finderOptionsOn } from './finder.js'
 import { inlineSql } from './inline.js'
+import { lockMovedInstances } from './moved-instances.js'
 import { compileNested, nodeOf } from './to-literal.js'
 
 /**
@@ -42,10 +42,20 @@ export async function findAllFrom<M extends Model>(
     if (table.deletedAt && !has(table.deletedAt)) findOptions.paranoid = false
     const adjust = (resolved: SelectOptions): SelectOptions =>
       Array.isArray(options.attributes) ? resolved : selectWhatIsThere(resolved, table, has, extras)
-    const text = inlineSql(bridge, from)
-    return (await findAllFromText(model, text, findOptions, adjust, (sql, resolved) =>
-      withIncludesMoved(db, sql, resolved),
-    )) as M[]
+    let moved: AnyModel[] = []
+    const rewrite = (sql: string, resolved: SelectOptions): string => {
+      moved = movedModels(db.getExecutor(), model, resolved)
+      return withIncludesMoved(db, sql, resolved, moved)
+    }
+    const found = await findAllFromText(
+      model,
+      inlineSql(bridge, from),
+      findOptions,
+      adjust,
+      rewrite,
+    )
+    lockMovedInstances([found].flat(), moved)
+    return found as M[]
   }
 
   const listed = outputNames(source)
@@ -72,25 +82,22 @@ export async function findAllFrom<M extends Model>(
 }
 
 /** Under `db.withSchema()`, the included tables have to come from that schema too. */
-function withIncludesMoved(db: AnyKysely, sql: string, options: SelectOptions): string {
-  const executor = db.getExecutor()
-  const textOf = (model: AnyModel, on = executor): string =>
-    compileInSchema(on, tableInText(model)).sql
-  const moved = allIncludes(options).filter(
-    ({ model }) => textOf(model) !== textOf(model, executor.withoutPlugins()),
-  )
-  const separate = moved.length > 0 && allIncludes(options).find((include) => include.separate)
+function withIncludesMoved(
+  db: AnyKysely,
+  sql: string,
+  options: SelectOptions,
+  moved: readonly AnyModel[],
+): string {
+  const hasMovedInclude = allIncludes(options).some(({ model }) => moved.includes(model))
+  const separate = hasMovedInclude && allIncludes(options).find((include) => include.separate)
   if (separate) {
     throw new Error(
       `Sequelize loads the include "${separate.as}" by itself, outside the schema of withSchema(). ` +
         'Leave out its "separate" and "limit", or query it afterwards.',
     )
   }
-  return splitAtTables(
-    sql,
-    moved.map(({ model }) => model),
-  )
-    .map((part) => (typeof part === 'string' ? part : textOf(part)))
+  return splitAtTables(sql, moved)
+    .map((part) => (typeof part === 'string' ? part : tableTextOn(db.getExecutor(), part)))
     .join('')
 }
 

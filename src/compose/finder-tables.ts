@@ -8,6 +8,8 @@ import {
 import { withRootOptions } from '../dialect/annotations.js'
 import { isPluginOf } from '../dialect/probe-plugin.js'
 import { engineOf } from '../engines/index.js'
+import { tableInText } from '../models/resolve/table-in-text.js'
+import { allIncludes, type ResolvedOptions } from '../sequelize/capture.js'
 import { generatorOf, type AnyModel } from '../sequelize/models.js'
 import type { Row } from '../util/objects.js'
 
@@ -45,5 +47,20 @@ export function compileInSchema(
   return own.compileQuery(
     withRootOptions(own.transformQuery(node, queryId), { outer: {} }),
     queryId,
+  )
+}
+
+export function tableTextOn(executor: QueryExecutor, model: AnyModel): string {
+  return compileInSchema(executor, tableInText(model)).sql
+}
+
+/** Those of a finder's models whose table `withSchema()` has moved. */
+export function movedModels(
+  executor: QueryExecutor,
+  model: AnyModel,
+  options: Pick<ResolvedOptions, 'include'>,
+): AnyModel[] {
+  return [model, ...allIncludes(options).map((include) => include.model)].filter(
+    (one) => tableTextOn(executor, one) !== tableTextOn(executor.withoutPlugins(), one),
   )
 }

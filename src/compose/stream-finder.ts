@@ -8,8 +8,9 @@ import { allIncludes, buildResults } from '../sequelize/capture.js'
 import { assertModelOf } from '../sequelize/models.js'
 import { runModelHooks } from '../sequelize/stand-in.js'
 import type { Row } from '../util/objects.js'
-import { compileInSchema } from './finder-tables.js'
+import { compileInSchema, movedModels } from './finder-tables.js'
 import { captureFinder, finderOptionsOn } from './finder.js'
+import { lockMovedInstances } from './moved-instances.js'
 import type { FinderOptions } from './to-sql.js'
 
 const DEFAULT_CHUNK_SIZE = 100
@@ -45,6 +46,7 @@ export async function* streamFinder<M extends Model>(
     ? undefined
     : rowDecoder(finder.relation, (attribute) => attribute.parser())
   const compiled = compileInSchema(db.getExecutor(), finder.node)
+  const moved = movedModels(db.getExecutor(), model, finder.options)
   for await (const chunk of scoped
     .getExecutor()
     .withoutPlugins()
@@ -52,6 +54,7 @@ export async function* streamFinder<M extends Model>(
     const rows = withFullAliases(chunk.rows, finder.options.aliasesMapping)
     parse?.(rows)
     const results = buildResults(model, finder.options, rows)
+    lockMovedInstances(results, moved)
     if (finder.options.hooks) await runModelHooks(model, 'afterFind', results, finder.options)
     yield* results as M[]
   }

@@ -71,6 +71,26 @@ onEveryEngine("Sequelize's SQL under withSchema", (database) => {
     },
   )
 
+  it("keeps a tenant's instance from writing to the default schema", async () => {
+    const tenant = db.withSchema(schema)
+    const [streamed] = await collect<any>(streamFinder(tenant, Post, { include: 'author' }))
+    const [found]: any = await findAllFrom(tenant, Post, tenant.selectFrom('post').selectAll(), {
+      include: 'tags',
+    })
+    for (const instance of [streamed, streamed.author, found, found.tags[0]]) {
+      for (const call of [
+        () => instance.update({ name: 'x' }),
+        () => instance.destroy(),
+        () => instance.reload(),
+        () => instance.decrement('id'),
+      ]) {
+        await expect(call()).rejects.toThrow(/read under withSchema/)
+      }
+    }
+    const [own] = await collect<any>(streamFinder(db, Post))
+    expect((await own.reload()).name).toBe('default')
+  })
+
   it('leaves values alone, and table names behind CamelCasePlugin', async () => {
     const lookalike = `x FROM ${sequelize.getQueryInterface().quoteIdentifier('BlogPosts')} AS y`
     const finder = await fromFinder(Post, {
