@@ -12,6 +12,7 @@ import type { Attribute } from '../models/catalog/attribute.js'
 import type { ModelTable } from '../models/catalog/model-table.js'
 import {
   choose,
+  columnNode,
   conjunction,
   mapChildren,
   nameOf,
@@ -170,11 +171,18 @@ function expressionsOf(table: ModelTable, given: Row): Map<Attribute, OperationN
     const node = toNode(value, attribute)
     const earlier = expressions.get(main)
     const other = table.sharersOf(attribute).find((one) => one !== attribute)!
-    if (earlier)
-      assertAgree(other, writtenValue(other, earlier), attribute, writtenValue(attribute, node))
+    const meaning = (one: OperationNode): unknown => writtenValue(main, withMainNames(one, table))
+    if (earlier) assertAgree(other, meaning(earlier), attribute, meaning(node))
     expressions.set(main, node)
   }
   return expressions
+}
+
+/** Makes two expressions alike that differ only in which attribute of a column they name. */
+function withMainNames(node: OperationNode, table: ModelTable): OperationNode {
+  const attribute = node.kind === 'ColumnNode' ? table.attribute(nameOf(node)!) : undefined
+  if (attribute) return columnNode(table.mainOf(attribute).name)
+  return mapChildren(node, (child) => withMainNames(child, table))
 }
 
 /** `coalesce(excluded.x, stored.x)` means to keep the stored value, not to reach the default of `x`. */

@@ -19,6 +19,8 @@ export interface ConflictKey {
   readonly foldings?: readonly (Template | undefined)[] | undefined
   /** The SQL condition of a partial index. */
   readonly predicate?: string | undefined
+  /** Not set for a key that only the call names. */
+  readonly isDeclared?: boolean
 }
 
 export function primaryKeyOf(table: ModelTable): Attribute[] {
@@ -30,7 +32,10 @@ export function chooseConflictKey(
   rows: readonly Row[],
   conflict: unknown,
 ): ConflictKey {
-  const declared = keysOf(table, declaredIndexes(table))
+  const declared = keysOf(table, declaredIndexes(table)).map((key) => ({
+    ...key,
+    isDeclared: true,
+  }))
   if (conflict !== undefined) {
     const attributes = columnsNamed(table, conflict, 'conflict')
     if (attributes.length === 0)

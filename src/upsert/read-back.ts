@@ -53,7 +53,7 @@ export class ReadBack {
       key.predicate
         ? (candidates.find((row) => ids.has(this.#idOf(row))) ??
           candidates.find((row) => Number(row[IS_INDEXED])))
-        : candidates[0]
+        : this.#only(candidates)
     return this.#find(
       db,
       key,
@@ -67,6 +67,15 @@ export class ReadBack {
     const result: Row = {}
     for (const { name } of this.#wanted) result[name] = stored[name]
     return result
+  }
+
+  #only(candidates: readonly Row[]): Row | undefined {
+    const { table, key, mayRepeatKey } = this.#job
+    if (candidates.length < 2 || !mayRepeatKey) return candidates[0]
+    throw new Error(
+      `Several rows of ${table.model.name} have the same ${quoteAll(namesOf(key.attributes))}, and MySQL does ` +
+        'not say which one was written, so nothing was. Leave "returning" out, and select the row afterwards.',
+    )
   }
 
   /** For a row that has no key to be found by, and was therefore inserted. */

@@ -158,7 +158,10 @@ onEveryEngine('writes', (database) => {
     ]
     const { rows } = await upsert(db, 'stock', keyed, {
       returning: ['id'],
-      update: { shopId: 4, shop_id: 4 },
+      update: (eb: any) => ({
+        shopId: eb.ref('excluded.shopId'),
+        shop_id: eb.ref('excluded.shop_id'),
+      }),
       where: sql<any>`1 = 0`,
     })
     expect(rows).toEqual([{ id: 3 }, { id: 4 }])

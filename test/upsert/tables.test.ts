@@ -46,7 +46,41 @@ onEveryEngine('upsert and the real table', (database) => {
     )
     await Member.create({ email: 'a', n: 0, gone: 1 })
     for (const n of [1, 2]) await upsert(db, 'member', { email: 'a', n })
+    await expect(upsert(db, 'member', { email: 'a', n: 3 }, { returning: true })).rejects.toThrow(
+      /Several rows/,
+    )
     expect(await stored(Member)).toMatchObject([{ n: 0 }, { n: 2 }])
+  })
+
+  itIf(family === 'mysql').each([
+    ['lower(email)', true],
+    ['if(gone is null, email, null)', true],
+    ['case when gone is null then email end', true],
+    ["concat(email, '/', n)", false],
+  ])('judges an index on %s', async (expression, isKey) => {
+    const { db, Member, run } = await open(member, uniqueEmail)
+    await run(`alter table members add k varchar(70) as (${expression}) stored, add unique (k)`)
+    const outcomes = []
+    for (const n of [1, 2])
+      outcomes.push(await upsert(db, 'member', { email: 'a', n }).then(Boolean, () => false))
+    expect([outcomes, await Member.count()]).toEqual([[isKey, isKey], Number(isKey)])
+  })
+
+  itIf(family === 'mysql')('believes the model of a view', async () => {
+    const { db, Member, run } = await open(member, {}, { tableName: 'shown' })
+    await run('create view shown as select * from members')
+    for (const n of [1, 2]) await upsert(db, 'member', { id: 1, n })
+    expect(await stored(Member)).toMatchObject([{ n: 2 }])
+  })
+
+  itIf(hasExpressionIndexes)('notices when a partial index has become a whole one', async () => {
+    const { db, run } = await open(member, uniqueEmail)
+    await run('create unique index live on members (email) where gone is null')
+    await upsert(db, 'member', { email: 'a', n: 1, gone: 1 })
+    await run('drop index live')
+    await run('create unique index whole on members (email)')
+    const { rows } = await upsert(db, 'member', { email: 'a' }, { update: [], returning: ['n'] })
+    expect(rows).toEqual([{ n: 1 }])
   })
 
   itIf(hasPartialIndexes).each([
@@ -191,18 +225,21 @@ onEveryEngine('upsert and the real table', (database) => {
   )
 
   itIf(family === 'postgres' || family === 'mysql')('locks rows in the order given', async () => {
-    const { db, Member } = await open(member)
-    const ids = Array.from({ length: 40 }, (_, n) => n + 1)
-    await Member.bulkCreate(ids.map((id) => ({ id, n: 0 })))
+    const { db, Member } = await open({ ...member, ...uniqueEmail })
+    const emails = Array.from({ length: 40 }, (_, n) => `m${10 + n}`)
     const update = (eb: any) => ({ n: eb('member.n', '+', 1) })
-    const write = (caller: number) =>
-      upsert(
-        db,
-        'member',
-        ids.map((id) => ({ id, ...(id % (caller + 2) === 0 && { gone: 1 }) })),
-        { update },
-      )
+    // Each caller starts at another row, and gives other rows one more attribute.
+    const write = (caller: number) => {
+      const rows = emails.map((email, n) => ({
+        email,
+        n: 1,
+        ...(n % (caller + 2) === 0 && { gone: 1 }),
+      }))
+      return upsert(db, 'member', rows.slice(caller % 4), { update })
+    }
+    await write(0)
+    expect((await stored(Member)).map(({ email }: any) => email)).toEqual(emails)
     await Promise.all([...Array(12).keys()].map(write))
-    expect(await Member.count({ where: { n: 12 } })).toBe(ids.length)
+    expect(await Member.count({ where: { n: 13 } })).toBe(emails.length - 3)
   })
 })

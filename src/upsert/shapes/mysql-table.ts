@@ -19,9 +19,10 @@ interface GeneratedRow {
 
 /**
  * MySQL takes no conflict target, so with no such index every row would be inserted anew. It is
- * looked up for each call: a migration can drop it while the app runs.
+ * looked up for each call: a migration can drop it while the app runs. Answers whether the index
+ * leaves the key unique among only some rows.
  */
-export async function assertUniqueIndex(db: Kysely<LooseTables>, job: Job): Promise<void> {
+export async function checkUniqueIndex(db: Kysely<LooseTables>, job: Job): Promise<boolean> {
   const { table, key, realName } = job
   const wanted = key.attributes.map(({ column }) => column.toLowerCase())
   const rows = await ask(
@@ -31,7 +32,9 @@ export async function assertUniqueIndex(db: Kysely<LooseTables>, job: Job): Prom
   const indexes = rows.map(({ Key_name }) => rows.filter((row) => row.Key_name === Key_name))
   const isKeyColumn = ({ Column_name }: IndexRow): boolean =>
     wanted.includes(lowerText(Column_name))
-  if (indexes.some((parts) => parts.every(isKeyColumn))) return
+  if (indexes.some((parts) => parts.every(isKeyColumn))) return false
+  // A view shows no indexes, so there the model is believed.
+  if (key.isDeclared && (await isView(db, job))) return false
 
   // An index on generated columns is MySQL's way to have a partial one, or one on `lower(email)`.
   const generated = await ask(
@@ -47,13 +50,26 @@ export async function assertUniqueIndex(db: Kysely<LooseTables>, job: Job): Prom
     )
   const readsKey = (part: IndexRow): boolean =>
     isKeyColumn(part) || wanted.some((column) => expressionOf(part).includes(`\`${column}\``))
+  // `concat(email, tenant)` is a wider key, where `if(live, email, null)` is a partial one.
+  const widensKey = (part: IndexRow): boolean => {
+    const columns = expressionOf(part).match(/(?<=`)[^`(), ]+(?=`)/g) ?? []
+    const readsOthers = columns.some((column) => !wanted.includes(column))
+    return readsKey(part) && readsOthers && !/,\s*null\b|\bcase\b/.test(expressionOf(part))
+  }
   const followsKey = (parts: readonly IndexRow[]): boolean =>
-    parts.some(readsKey) && parts.every((part) => isKeyColumn(part) || expressionOf(part) !== '')
-  if (indexes.some(followsKey)) return
+    parts.some(readsKey) &&
+    parts.every((part) => isKeyColumn(part) || (expressionOf(part) !== '' && !widensKey(part)))
+  if (indexes.some(followsKey)) return true
   throw new Error(
     `The table of ${table.model.name} has no unique index on ${quoteAll(namesOf(key.attributes))}. ` +
       'Add one, or name another key in "conflict".',
   )
+}
+
+async function isView(db: Kysely<LooseTables>, { realName }: Job): Promise<boolean> {
+  const views = sql`select 1 from information_schema.tables where table_type = 'VIEW'
+    and table_schema = coalesce(${realName.schema}, database()) and table_name = ${realName.name}`
+  return (await ask(db, views)).length > 0
 }
 
 export async function readColumnTypes(

@@ -29,7 +29,9 @@ export const postgresShape: Shape = {
   async adapt(db, job, error) {
     const { code } = driverErrorOf(error) as { code?: string }
     if (code === GENERATED_ALWAYS) return { ...job, overridesIdentity: true }
-    return code === NO_SUCH_INDEX ? await withRealKey(db, job, readPostgresIndexes) : undefined
+    // A condition that was remembered can outlive its index.
+    const isMismatch = code === NO_SUCH_INDEX || error instanceof RowNotFoundError
+    return isMismatch ? await withRealKey(db, job, readPostgresIndexes) : undefined
   },
 }
 

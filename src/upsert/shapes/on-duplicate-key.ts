@@ -10,7 +10,7 @@ import { asExpression, asUpdateObject, incoming, type Update } from '../assignme
 import { namesOf } from '../attributes.js'
 import { primaryKeyOf } from '../conflict-key.js'
 import { readersFirst, storedReads } from './assignment-order.js'
-import { assertUniqueIndex, readColumnTypes } from './mysql-table.js'
+import { checkUniqueIndex, readColumnTypes } from './mysql-table.js'
 import { idName, valuesList, type Job, type Shape } from './shape.js'
 
 const ER_DATA_OUT_OF_RANGE = 1690
@@ -32,9 +32,11 @@ export const mysqlShape: Shape = {
   readsWithLock: true,
 
   async inspect(db, job, planner) {
-    await assertUniqueIndex(db, job)
-    if (!planner.hasConditionalExpressions) return job
-    return { ...job, columnTypes: await readColumnTypes(db, job) }
+    const mayRepeatKey = await checkUniqueIndex(db, job)
+    const columnTypes = planner.hasConditionalExpressions
+      ? await readColumnTypes(db, job)
+      : undefined
+    return { ...job, mayRepeatKey, columnTypes }
   },
 
   async write(db, job, { batch, update }) {

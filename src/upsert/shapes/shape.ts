@@ -29,6 +29,8 @@ export interface Job {
   readonly key: ConflictKey
   /** Postgres: the rows give an id that is `generated always`. */
   readonly overridesIdentity?: boolean
+  /** MySQL: the index is on generated columns, so rows outside it can have the same key. */
+  readonly mayRepeatKey?: boolean
   /** MySQL: the real type of each column, by its lower-cased name. */
   readonly columnTypes?: ReadonlyMap<string, string>
 }
