@@ -229,17 +229,23 @@ onEveryEngine('upsert and the real table', (database) => {
     const emails = Array.from({ length: 40 }, (_, n) => `m${10 + n}`)
     const update = (eb: any) => ({ n: eb('member.n', '+', 1) })
     // Each caller starts at another row, and gives other rows one more attribute.
-    const write = (caller: number) => {
-      const rows = emails.map((email, n) => ({
-        email,
+    const write = (keys: object[], caller: number) => {
+      const rows = keys.map((key, n) => ({
+        ...key,
         n: 1,
         ...(n % (caller + 2) === 0 && { gone: 1 }),
       }))
       return upsert(db, 'member', rows.slice(caller % 4), { update })
     }
-    await write(0)
-    expect((await stored(Member)).map(({ email }: any) => email)).toEqual(emails)
-    await Promise.all([...Array(12).keys()].map(write))
+    await write(
+      emails.map((email) => ({ email })),
+      0,
+    )
+    const members = await stored(Member)
+    expect(members.map(({ email }: any) => email)).toEqual(emails)
+    // By primary key: on any other, MySQL 5.7 also locks the end of the table, whatever the order.
+    const ids = members.map(({ id }: any) => ({ id }))
+    await Promise.all([...Array(12).keys()].map((caller) => write(ids, caller)))
     expect(await Member.count({ where: { n: 13 } })).toBe(emails.length - 3)
   })
 })
