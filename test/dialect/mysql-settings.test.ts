@@ -11,6 +11,13 @@ const LOCALES = [
   'ko_KR', 'nl_NL', 'no_NO', 'pl_PL', 'pt_PT', 'ro_RO', 'ru_RU', 'sk_SK', 'sv_SE', 'uk_UA',
 ]
 
+/** The blocks in which the editions of a character set differ, and a few ideographs. */
+// prettier-ignore
+const VARIED = [
+  [0xa0, 0x400], [0x670, 0x6e0], [0x2010, 0x22c0], [0x2460, 0x2600], [0xfe30, 0xfe70], [0xff01, 0xfff0],
+].flatMap(([first, end]) => [...Array(end! - first!).keys()].map((n) => String.fromCharCode(first! + n)))
+  .concat([...'大仝髙镕ก가'])
+
 const utf8Hex = (value: unknown) => sql`lower(hex(convert(${value} using utf8mb4)))`
 const hexOf = (text: string) => Buffer.from(text).toString('hex')
 
@@ -62,7 +69,7 @@ onEveryEngine(
         expect(await sequelize.query(...query)).toEqual([{ v: hexOf(text) }])
       }
       const breaker = charset === 'latin1' ? 'ħ' : '¥'
-      await expect(scalar(db, sql.lit(breaker))).rejects.toThrow(/character set cannot carry/)
+      await expect(scalar(db, sql.lit(breaker))).rejects.toThrow(/character set may not carry/)
     })
 
     it.each([
@@ -72,6 +79,26 @@ onEveryEngine(
     ])('send what %s has in its own bytes, as Sequelize does', async (charset, text, bytes) => {
       const db = plainKysely(database.open({ dialectOptions: { charset } }))
       expect(await scalar(db, sql`lower(hex(${text})) /* 😀 — ħ */`)).toBe(bytes)
+    })
+
+    it.each(
+      [
+        'ascii sjis cp932 big5 gbk euckr latin2 latin5 tis620 greek hebrew koi8u cp866 cp1256 cp850'.split(
+          ' ',
+        ),
+        isMysql2 ? ['ujis', 'gb2312', 'macce'] : [],
+      ].flat(),
+    )('keep each of a wide range of characters on a %s connection', async (charset) => {
+      const db = plainKysely(database.open({ dialectOptions: { charset } }))
+      const hexes = await scalar(db, sql`concat_ws(',', ${sql.join(VARIED.map(utf8Hex))})`)
+      const arrived = String(hexes).split(',')
+      expect(VARIED.filter((one, place) => arrived[place] !== hexOf(one))).toEqual([])
+    })
+
+    it('take a name that is not ASCII on a character set that Node does not know', async () => {
+      const db = plainKysely(database.open({ dialectOptions: { charset: 'cp850' } }))
+      expect(await scalar(db, sql`(select größe from (select 1 as größe) as t)`)).toBe(1)
+      await expect(scalar(db, sql.lit('ħ'))).rejects.toThrow(/may not carry/)
     })
 
     it("keep the connection's collation beside a hook that changes nothing", async () => {

@@ -1,11 +1,14 @@
 import type { Sequelize } from 'sequelize'
 import { everyDialectOptions, hasConnectHooks } from '../../sequelize/settings.js'
+import { lackedBy } from './repertoires.js'
 
 // Each pattern here finds the characters that a driver would send as other characters.
 
 /** Node keeps the low byte of each character, so `ħ` (U+0127) arrives as a quote. */
 const PAST_ONE_BYTE = /[\u0100-\uffff]/
 const PAST_ASCII = /[\u0080-\uffff]/
+/** For a character set of which nothing is known. It may well have these. */
+export const DOUBTFUL = new RegExp(PAST_ASCII.source)
 
 /** Those that turn into a quote or a backslash on some character set. Japanese ones do it to `¥`. */
 const STRING_BREAKERS = new RegExp(
@@ -14,25 +17,20 @@ const STRING_BREAKERS = new RegExp(
     .join('')}]`,
 )
 
-const ONE_BYTE_COLLATIONS = new Set([5, 8, 11, 15, 31, 47, 48, 49, 63, 65, 94])
+const ONE_BYTE_COLLATIONS = new Set([5, 8, 15, 31, 47, 48, 49, 63, 94])
+const ASCII_COLLATIONS = new Set([11, 65])
 const UNICODE_COLLATIONS = new Set([33, 45, 46, 76, 83])
 
-/** The names under which `TextDecoder` knows a character set, where the drivers have others. */
-// prettier-ignore
-const LABELS: Readonly<Record<string, string>> = {
-  shiftjis: 'sjis', cp932: 'sjis', ujis: 'euc-jp', eucjp: 'euc-jp', eucjpms: 'euc-jp',
-  euckr: 'euc-kr', koi8r: 'koi8-r', koi8u: 'koi8-u', tis620: 'tis-620', latin7: 'iso-8859-13',
-}
-
-const lacking = new Map<string, RegExp>()
+const lacking = new Map<string, RegExp | undefined>()
 
 /** Undefined for Unicode. It also takes a collation, whose name starts with its character set. */
 export function unsendableInCharset(name: string): RegExp | undefined {
   if (/^(utf-?8|cesu8)/i.test(name)) return undefined
-  if (/^(latin1|ascii|binary)/i.test(name)) return PAST_ONE_BYTE
+  if (/^(latin1|binary)/i.test(name)) return PAST_ONE_BYTE
+  if (/^ascii/i.test(name)) return PAST_ASCII
   const charset = name.toLowerCase().replace(/_.*/, '')
-  if (!lacking.has(charset)) lacking.set(charset, lackedBy(LABELS[charset] ?? charset))
-  return lacking.get(charset)
+  if (!lacking.has(charset)) lacking.set(charset, lackedBy(charset))
+  return lacking.get(charset) ?? DOUBTFUL
 }
 
 /** mysql2 follows `set names` only in the collation's number, and keeps its first `encoding`. */
@@ -41,24 +39,9 @@ export function unsendableInCollation(id: number, encoding = ''): RegExp | undef
   const base = id < 2048 ? id % 1024 : id
   if (UNICODE_COLLATIONS.has(base) || (base >= 192 && (base < 248 || base > 254))) return undefined
   if (ONE_BYTE_COLLATIONS.has(base)) return PAST_ONE_BYTE
+  if (ASCII_COLLATIONS.has(base)) return PAST_ASCII
   const first = unsendableInCharset(encoding)
-  return first && first !== PAST_ONE_BYTE ? first : PAST_ASCII
-}
-
-/** The drivers write `?` for what a character set lacks. Decoding every byte pair shows what it has. */
-function lackedBy(label: string): RegExp {
-  const bytes: number[] = []
-  for (let lead = 0x80; lead <= 0xff; lead++) {
-    bytes.push(lead, 0x20)
-    for (let trail = 0x40; trail < 0xff; trail++) bytes.push(lead, trail, 0x20)
-  }
-  try {
-    const held = new Set(new TextDecoder(label).decode(Uint8Array.from(bytes)))
-    const letters = [...held].filter((one) => /[\u00a0-\ud7ff\uf900-\ufffc]/.test(one))
-    return new RegExp(`[^\\0-\\x7f${letters.join('')}]`)
-  } catch {
-    return PAST_ASCII
-  }
+  return first && first !== PAST_ONE_BYTE ? first : DOUBTFUL
 }
 
 /** What cannot be sent in SQL that Sequelize will run, on whichever connection it picks. */

@@ -1,5 +1,6 @@
 import { quoteString, type Scalar } from '../parameters.js'
 import { mysqlNoBackslashScanner, mysqlScanner, splitAfterDollars } from '../sql-text.js'
+import { DOUBTFUL } from './charsets.js'
 import type { MysqlClient } from './client.js'
 
 const NO_BACKSLASH_ESCAPES = 512
@@ -17,13 +18,7 @@ export function inlineValues(
   values: readonly Scalar[],
   { serverStatus, unsendable }: MysqlClient,
 ): string {
-  const [character] = unsendable?.exec(mysqlScanner.withoutComments(sql)) ?? []
-  if (character) {
-    throw new Error(
-      `The SQL text holds "${character}", which this connection's character set cannot carry. ` +
-        'Pass it as a parameter, or connect with utf8mb4.',
-    )
-  }
+  if (unsendable) assertSendable(sql, unsendable)
   if (values.length === 0) return sql
   const isPlain = ((serverStatus ?? 0) & NO_BACKSLASH_ESCAPES) !== 0
   const backslashEscapes = serverStatus !== undefined && !isPlain
@@ -31,6 +26,20 @@ export function inlineValues(
   return (isPlain ? mysqlNoBackslashScanner : mysqlScanner).fill(sql, values.length, (index) =>
     literal(values[index]!, inHex, backslashEscapes),
   )
+}
+
+function assertSendable(sql: string, unsendable: RegExp): void {
+  const check = (text: string): string => {
+    const [character] = unsendable.exec(text) ?? []
+    if (!character) return text
+    throw new Error(
+      `The SQL text holds "${character}", which this connection's character set may not carry. ` +
+        'Pass it as a parameter, or connect with utf8mb4.',
+    )
+  }
+  // In doubt a name is let through, since the server would not know a changed one.
+  if (unsendable === DOUBTFUL) mysqlScanner.mapStrings(sql, check)
+  else check(mysqlScanner.withoutComments(sql))
 }
 
 /** Reads the same in every `sql_mode`, and holds nothing that Sequelize takes for a parameter. */
