@@ -133,7 +133,7 @@ export class BridgeConnection implements DatabaseConnection {
     }
   }
 
-  /** Kysely calls this before a statement that it may cancel. Nothing is borrowed yet to ask. */
+  /** Kysely calls this before a statement that it may cancel. The server is asked later, when it runs. */
   async collectSessionInfo(): Promise<void> {
     this.#mayInterrupt = true
   }

@@ -246,6 +246,23 @@ onEveryEngine('streams and cancellation', (database) => {
     expect(await names()).toEqual([])
   })
 
+  itIf(family === 'postgres')(
+    'lets a statement with a signal set the isolation level',
+    async () => {
+      const { db } = await open()
+      const options = {
+        signal: new AbortController().signal,
+        inflightQueryAbortStrategy: 'cancel query' as const,
+      }
+      await db.transaction().execute(async (trx) => {
+        await sql`set transaction isolation level serializable`.execute(trx, options)
+        expect(await scalar(trx, sql`current_setting('transaction_isolation')`)).toBe(
+          'serializable',
+        )
+      })
+    },
+  )
+
   it('never runs a write that was aborted while it waited for a connection', async () => {
     expectWarnings(/^`query` failed in the background after abortion: stop/)
     const { db, names } = await open()
