@@ -7,12 +7,12 @@ import { tableOf, type ModelTable } from '../models/catalog/model-table.js'
 import { aliased, identifier, joined, nameOf, raw, unwrap } from '../models/nodes.js'
 import { relationOf } from '../models/resolve/relation.js'
 import { allIncludes, type FinderAttribute } from '../sequelize/capture.js'
-import { findAllFromText, type SelectOptions } from '../sequelize/find-from.js'
+import { findAllFromText, type AroundQuery, type SelectOptions } from '../sequelize/find-from.js'
 import { assertModelOf, type AnyModel } from '../sequelize/models.js'
 import { movedModels, splitAtTables, tableTextOn } from './finder-tables.js'
 import { finderOptionsOn } from './finder.js'
 import { inlineSql } from './inline.js'
-import { lockMovedInstances } from './moved-instances.js'
+import { guardMovedInstances } from './moved-instances.js'
 import { compileNested, nodeOf } from './to-literal.js'
 
 /**
@@ -42,20 +42,14 @@ export async function findAllFrom<M extends Model>(
     if (table.deletedAt && !has(table.deletedAt)) findOptions.paranoid = false
     const adjust = (resolved: SelectOptions): SelectOptions =>
       Array.isArray(options.attributes) ? resolved : selectWhatIsThere(resolved, table, has, extras)
-    let moved: AnyModel[] = []
-    const rewrite = (sql: string, resolved: SelectOptions): string => {
-      moved = movedModels(db.getExecutor(), model, resolved)
-      return withIncludesMoved(db, sql, resolved, moved)
+    const around: AroundQuery = async (sql, resolved, run) => {
+      const moved = movedModels(db.getExecutor(), model, resolved)
+      const found = await run(withIncludesMoved(db, sql, resolved, moved))
+      guardMovedInstances(db.getExecutor(), [found].flat(), moved)
+      return found
     }
-    const found = await findAllFromText(
-      model,
-      inlineSql(bridge, from),
-      findOptions,
-      adjust,
-      rewrite,
-    )
-    lockMovedInstances([found].flat(), moved)
-    return found as M[]
+    const text = inlineSql(bridge, from)
+    return (await findAllFromText(model, text, findOptions, adjust, around)) as M[]
   }
 
   const listed = outputNames(source)

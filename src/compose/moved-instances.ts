@@ -1,35 +1,77 @@
-import type { Model } from 'sequelize'
+import type { QueryExecutor } from 'kysely'
+import type { Model, Transaction } from 'sequelize'
+import type { EngineName } from '../engines/engine.js'
+import { engineOf } from '../engines/index.js'
+import { quoteName } from '../sequelize/associations.js'
 import type { AnyModel } from '../sequelize/models.js'
 import type { Row } from '../util/objects.js'
+import { tableTextOn } from './finder-tables.js'
 
 /** Every other method that reads or writes the instance's own row calls one of these. */
 const ROW_METHODS = ['save', 'destroy', 'restore', 'reload', 'increment'] as const
+
+/** The schema in which a table without one is looked for first. */
+const DEFAULT_SCHEMA: Readonly<Record<EngineName, string>> = {
+  postgres: 'current_schema()',
+  mysql: 'database()',
+  mariadb: 'database()',
+  sqlite: "'main'",
+  mssql: 'schema_name()',
+}
+
+interface CallOptions {
+  readonly transaction?: Transaction | null
+  readonly searchPath?: string
+}
 
 /**
  * An instance knows only its model's table. One that was read from another schema would overwrite
  * the row with the same key there, so it is made to refuse.
  */
-export function lockMovedInstances(results: readonly unknown[], moved: readonly AnyModel[]): void {
+export function guardMovedInstances(
+  executor: QueryExecutor,
+  results: readonly unknown[],
+  moved: readonly AnyModel[],
+): void {
   if (moved.length === 0) return
   for (const result of results) {
-    const instance = result as Model | null
+    const instance = result as (Model & { _options: { includeNames?: string[] } }) | null
     if (typeof instance?.save !== 'function') continue
-    const model = instance.constructor as AnyModel
-    if (moved.some((one) => one.getAttributes() === model.getAttributes())) lock(instance, model)
-    const included = Object.keys(model.associations).flatMap(
+    const attributes = (instance.constructor as AnyModel).getAttributes()
+    const model = moved.find((one) => one.getAttributes() === attributes)
+    if (model) guard(executor, instance, model)
+    const included = (instance._options.includeNames ?? []).flatMap(
       (name): unknown => (instance.dataValues as Row)[name],
     )
-    lockMovedInstances(included, moved)
+    guardMovedInstances(executor, included, moved)
   }
 }
 
-function lock(instance: Model, { name }: AnyModel): void {
-  const value = async (): Promise<never> => {
-    throw new Error(
-      `This ${name} was read under withSchema(), but Sequelize would look for its row in the model's ` +
-        'own schema. Change it through that Kysely, or read it with Model.schema().',
-    )
+function guard(executor: QueryExecutor, instance: Model, model: AnyModel): void {
+  for (const method of ROW_METHODS) {
+    const own = (instance[method] as (...given: unknown[]) => Promise<unknown>).bind(instance)
+    const value = async (...given: unknown[]): Promise<unknown> => {
+      await assertSameTable(executor, model, given[method === 'increment' ? 1 : 0] ?? {})
+      return await own(...given)
+    }
+    Object.defineProperty(instance, method, { value, configurable: true, writable: true })
   }
-  for (const method of ROW_METHODS)
-    Object.defineProperty(instance, method, { value, configurable: true })
+}
+
+/** `withSchema('public')` names the table that Sequelize would find anyway. Only the server knows. */
+async function assertSameTable(
+  executor: QueryExecutor,
+  model: AnyModel,
+  { transaction, searchPath }: CallOptions,
+): Promise<void> {
+  const sequelize = model.sequelize!
+  const options = { transaction, ...(searchPath && { searchPath }), plain: true, useMaster: true }
+  const sql = `select ${DEFAULT_SCHEMA[engineOf(sequelize).name]} as name`
+  const { name } = (await sequelize.query(sql, options)) as unknown as { name: string | null }
+  const found = `${quoteName(model, name ?? '')}.${tableTextOn(executor.withoutPlugins(), model)}`
+  if (found === tableTextOn(executor, model)) return
+  throw new Error(
+    `This ${model.name} was read under withSchema(), but Sequelize would look for its row in the ` +
+      "model's own schema. Change it through that Kysely, or read it with Model.schema().",
+  )
 }

@@ -10,7 +10,7 @@ import { runModelHooks } from '../sequelize/stand-in.js'
 import type { Row } from '../util/objects.js'
 import { compileInSchema, movedModels } from './finder-tables.js'
 import { captureFinder, finderOptionsOn } from './finder.js'
-import { lockMovedInstances } from './moved-instances.js'
+import { guardMovedInstances } from './moved-instances.js'
 import type { FinderOptions } from './to-sql.js'
 
 const DEFAULT_CHUNK_SIZE = 100
@@ -54,7 +54,7 @@ export async function* streamFinder<M extends Model>(
     const rows = withFullAliases(chunk.rows, finder.options.aliasesMapping)
     parse?.(rows)
     const results = buildResults(model, finder.options, rows)
-    lockMovedInstances(results, moved)
+    guardMovedInstances(db.getExecutor(), results, moved)
     if (finder.options.hooks) await runModelHooks(model, 'afterFind', results, finder.options)
     yield* results as M[]
   }

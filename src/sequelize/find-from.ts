@@ -13,6 +13,13 @@ interface Selecting {
   select(model: AnyModel, table: unknown, options: SelectOptions): Promise<unknown>
 }
 
+/** Wraps the finder's statement. What it gives goes on to the `afterFind` hooks. */
+export type AroundQuery = (
+  sql: string,
+  options: SelectOptions,
+  run: (sql: string) => Promise<unknown>,
+) => Promise<unknown>
+
 const TABLE = '\0subquery'
 
 /** `findAll`, with SQL text in the place of the table. Includes, hooks and instances are the model's. */
@@ -21,7 +28,7 @@ export function findAllFromText(
   tableText: string,
   options: FindOptions,
   adjust: (options: SelectOptions) => SelectOptions,
-  rewrite: (sql: string, options: SelectOptions) => string,
+  around: AroundQuery,
 ): Promise<Model[]> {
   const sequelize = model.sequelize!
   const generator = generatorOf(sequelize)
@@ -29,7 +36,7 @@ export function findAllFromText(
     table === TABLE ? tableText : generator.quoteTable(table, alias)
   const select: Selecting['select'] = (_model, _table, resolved) => {
     const query: Sequelize['query'] = (sql: unknown, queryOptions?: object) =>
-      sequelize.query(rewrite(sql as string, resolved), queryOptions) as never
+      around(sql as string, resolved, (text) => sequelize.query(text, queryOptions)) as never
     const to = overlay(sequelize, { query })
     const queryInterface = queryInterfaceWith(sequelize, to, { quoteTable }) as Selecting
     return queryInterface.select(model, TABLE, adjust(resolved))

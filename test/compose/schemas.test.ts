@@ -77,9 +77,15 @@ onEveryEngine("Sequelize's SQL under withSchema", (database) => {
     const [found]: any = await findAllFrom(tenant, Post, tenant.selectFrom('post').selectAll(), {
       include: 'tags',
     })
-    for (const instance of [streamed, streamed.author, found, found.tags[0]]) {
+    for (const instance of [
+      streamed,
+      streamed.author,
+      found,
+      found.tags[0],
+      found.tags[0].Tagging,
+    ]) {
       for (const call of [
-        () => instance.update({ name: 'x' }),
+        () => instance.save(),
         () => instance.destroy(),
         () => instance.reload(),
         () => instance.decrement('id'),
@@ -89,6 +95,32 @@ onEveryEngine("Sequelize's SQL under withSchema", (database) => {
     }
     const [own] = await collect<any>(streamFinder(db, Post))
     expect((await own.reload()).name).toBe('default')
+  })
+
+  it("keeps an afterFind hook from writing a tenant's instance there", async () => {
+    const tenant = db.withSchema(schema)
+    Post.afterFind('touch', ([post]: any) => post.update({ name: 'seen' }))
+    const posts = tenant.selectFrom('post').selectAll()
+    await expect(findAllFrom(tenant, Post, posts)).rejects.toThrow(/read under withSchema/)
+    await expect(collect(streamFinder(tenant, Post))).rejects.toThrow(/read under withSchema/)
+    Post.removeHook('afterFind', 'touch')
+    expect((await Post.findOne()).name).toBe('default')
+  })
+
+  it('lets an instance write where withSchema names the default schema', async () => {
+    const own = { postgres: 'public', mysql: database.name, sqlite: 'main', mssql: 'dbo' }[family]
+    const [tag] = await collect<any>(streamFinder(db.withSchema(own), Tag))
+    await sequelize.transaction((transaction: any) => tag.update({ name: 'new' }, { transaction }))
+    expect((await Tag.findOne()).name).toBe('new')
+    await tag.update({ name: 'default' })
+  })
+
+  itIf(family === 'postgres')('lets an instance write under the same search path', async () => {
+    const other = database.open({ dialectOptions: { prependSearchPath: true } })
+    const Own = other.define('Tag', { name: DataTypes.STRING }, { timestamps: false })
+    const [tag] = await collect<any>(streamFinder(plainKysely(other).withSchema(schema), Own))
+    await expect(tag.reload()).rejects.toThrow(/read under withSchema/)
+    expect((await tag.reload({ searchPath: schema })).name).toBe('tenant')
   })
 
   it('leaves values alone, and table names behind CamelCasePlugin', async () => {
