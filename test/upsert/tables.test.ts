@@ -56,7 +56,11 @@ onEveryEngine('upsert and the real table', (database) => {
     ['lower(email)', true],
     ['if(gone is null, email, null)', true],
     ['case when gone is null then email end', true],
+    ["concat(email, '|', ifnull(gone, 0))", true],
+    ["if(gone is null, email, concat(email, '#', gone))", true],
+    ['if(n in (1, 2), email, null)', true],
     ["concat(email, '/', n)", false],
+    ["if(gone is null, concat(email, '/', n), null)", false],
   ])('judges an index on %s', async (expression, isKey) => {
     const { db, Member, run } = await open(member, uniqueEmail)
     await run(`alter table members add k varchar(70) as (${expression}) stored, add unique (k)`)

@@ -4,6 +4,12 @@ import { namesOf } from '../attributes.js'
 import type { LooseTables } from '../options.js'
 import { ask } from '../unique-indexes.js'
 import { realTableOf, type Job } from './shape.js'
+import { valuesOf, type IncomingRow } from '../rows.js'
+import type { Attribute } from '../../models/catalog/attribute.js'
+import { defaultDiffersByRow } from '../../sequelize/models.js'
+
+/** The tests of an `if` or a `case`, down to two levels of parentheses. */
+const CONDITIONS = /\bif\((?:[^(),]|\((?:[^()]|\([^()]*\))*\))*,|\b(case|when)\b.*?\bthen\b/g
 
 interface IndexRow {
   readonly Key_name: string
@@ -22,7 +28,11 @@ interface GeneratedRow {
  * looked up for each call: a migration can drop it while the app runs. Answers whether the index
  * leaves the key unique among only some rows.
  */
-export async function checkUniqueIndex(db: Kysely<LooseTables>, job: Job): Promise<boolean> {
+export async function checkUniqueIndex(
+  db: Kysely<LooseTables>,
+  job: Job,
+  incoming: readonly IncomingRow[],
+): Promise<boolean> {
   const { table, key, realName } = job
   const wanted = key.attributes.map(({ column }) => column.toLowerCase())
   const rows = await ask(
@@ -52,9 +62,10 @@ export async function checkUniqueIndex(db: Kysely<LooseTables>, job: Job): Promi
     isKeyColumn(part) || wanted.some((column) => expressionOf(part).includes(`\`${column}\``))
   // `concat(email, tenant)` is a wider key, where `if(live, email, null)` is a partial one.
   const widensKey = (part: IndexRow): boolean => {
-    const columns = expressionOf(part).match(/(?<=`)[^`(), ]+(?=`)/g) ?? []
-    const readsOthers = columns.some((column) => !wanted.includes(column))
-    return readsKey(part) && readsOthers && !/,\s*null\b|\bcase\b/.test(expressionOf(part))
+    const results = expressionOf(part).replace(CONDITIONS, ' ')
+    const differs = (one: Attribute): boolean =>
+      results.includes(`\`${one.column.toLowerCase()}\``) && mayDiffer(one, job, incoming)
+    return readsKey(part) && table.columns.some(differs)
   }
   const followsKey = (parts: readonly IndexRow[]): boolean =>
     parts.some(readsKey) &&
@@ -64,6 +75,18 @@ export async function checkUniqueIndex(db: Kysely<LooseTables>, job: Job): Promi
     `The table of ${table.model.name} has no unique index on ${quoteAll(namesOf(key.attributes))}. ` +
       'Add one, or name another key in "conflict".',
   )
+}
+
+/** Whether two upserts of one key could give this attribute different values. */
+function mayDiffer(
+  attribute: Attribute,
+  { key, table }: Job,
+  rows: readonly IncomingRow[],
+): boolean {
+  if (key.attributes.includes(attribute) || attribute === table.deletedAt) return false
+  const isGiven = (row: IncomingRow): boolean =>
+    row.layout.supplied.includes(attribute) && valuesOf(row, [attribute])[0] !== null
+  return rows.some(isGiven) || defaultDiffersByRow(attribute.definition)
 }
 
 async function isView(db: Kysely<LooseTables>, { realName }: Job): Promise<boolean> {
