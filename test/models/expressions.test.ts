@@ -74,6 +74,10 @@ onEveryEngine(
         expect(
           await db.selectFrom(union.as('u')).selectAll().where('doc', '=', 'x').execute(),
         ).toEqual([{ id: 8, doc: 'x' }])
+        const withNull = docs
+          .where('id', '=', 1)
+          .unionAll(db.selectNoFrom([sql.lit(0).as('id'), sql`null`.as('doc')]))
+        expect(await column(withNull.orderBy('id'), 'doc')).toEqual([null, { a: 1 }])
         const orEmpty = db
           .selectFrom('t')
           .select((eb: any) => eb.fn.coalesce('doc', eb.val({})).as('doc'))
@@ -122,6 +126,30 @@ onEveryEngine(
         )
       }
     })
+
+    itIf(family !== 'mysql')(
+      'match JSON text along a path, and a string that looks like it',
+      async () => {
+        const a = (eb: any) => eb.ref('doc', '->').key('a')
+        for (const { db } of opened) {
+          const matching = (operator: string, value: unknown) =>
+            ids(db, (eb: any) => eb(a(eb), operator, value))
+          expect(await matching('=', JSON.stringify('1'))).toEqual([4])
+          expect(await matching('!=', JSON.stringify('1'))).toEqual([1, 2, 3, 5, 6, 7])
+          expect(await matching('in', ['[9]', 10])).toEqual([2, 6])
+          const trx = await db.startTransaction().execute()
+          for (const text of ['[]', '{"b":1}', '"red"']) {
+            await trx
+              .updateTable('t')
+              .set({ doc: { a: text } })
+              .where('id', '=', 1)
+              .execute()
+            expect(await ids(trx, (eb: any) => eb(a(eb), '=', text))).toEqual([1])
+          }
+          await trx.rollback().execute()
+        }
+      },
+    )
   },
   ({ family }) => family !== 'mssql',
 )

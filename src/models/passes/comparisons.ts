@@ -16,7 +16,7 @@ import { binary, childrenOf, mapChildren, raw, unwrap, valueNode } from '../node
 import { relationOf } from '../resolve/relation.js'
 import { encodeArithmetic, isArithmetic } from './arithmetic.js'
 import { typeOf } from './choices.js'
-import { comparableJson, isJsonText, pathEncoding } from './json.js'
+import { comparableJson, isJsonText, pathEncoding, withBothReadings } from './json.js'
 import {
   encodeAs,
   encodedNode,
@@ -34,7 +34,8 @@ const COMPARISONS = new Set([
 const CONTAINER_OPERATORS = new Set(['@>', '<@', '&&', '||', '<<', '>>'])
 
 /** Encodes the values on either side of an operator as the attribute on the other. */
-export function encodeComparison(node: BinaryOperationNode, grammar: Grammar): OperationNode {
+export function encodeComparison(written: BinaryOperationNode, grammar: Grammar): OperationNode {
+  const node = grammar.json ? withBothReadings(written, grammar.json) : written
   const { leftOperand: left, rightOperand: right } = node
   const { operator } = node.operator as Partial<OperatorNode>
   if (operator === undefined) return node

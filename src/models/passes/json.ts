@@ -1,15 +1,32 @@
 import type {
+  BinaryOperationNode,
   FromNode,
   JSONReferenceNode,
   OperationNode,
+  OperatorNode,
   ReferenceNode,
   SelectQueryNode,
+  ValueListNode,
 } from 'kysely'
 import type { Grammar, JsonGrammar } from '../../engines/engine.js'
 import { JSON_TYPES, SqlFragment } from '../catalog/encoder.js'
-import { aliased, around, descendantsOf, nameOf, reference, selection } from '../nodes.js'
+import {
+  aliased,
+  around,
+  binary,
+  descendantsOf,
+  nameOf,
+  reference,
+  selection,
+  valueNode,
+} from '../nodes.js'
 import { columnOf, withoutParens, type Column, type Relation } from '../resolve/relation.js'
 import { givenValue, type Encoding } from './values.js'
+
+// prettier-ignore
+const LIST_OPERATORS: Readonly<Record<string, string>> = {
+  '=': 'in', '==': 'in', in: 'in', '!=': 'not in', '<>': 'not in', 'not in': 'not in',
+}
 
 /** Whether this is a `->` path into a JSON attribute. A `->>` path gives text. */
 function isJsonPath(operand: OperationNode): boolean {
@@ -27,9 +44,36 @@ export function pathEncoding(operand: OperationNode, json: JsonGrammar): Encodin
     isContainer: true,
     encode(value) {
       if (value === null || value === undefined) return null
-      return parameter ? new SqlFragment(parameter, [pathValue(value)]) : pathValue(value)
+      if (parameter) return new SqlFragment(parameter, [pathValue(value)])
+      return pathValue(isStringified(value) ? JSON.parse(value) : value)
     },
   }
+}
+
+/** Postgres and SQLite take JSON text beside a path, so `JSON.stringify(value)` stands for the value. */
+function isStringified(value: unknown): value is string {
+  return typeof value === 'string' && /^["[{]/.test(value) && parses(value)
+}
+
+/** Such text may also be meant as it is, so a test for equality takes both readings. */
+export function withBothReadings(
+  node: BinaryOperationNode,
+  json: JsonGrammar,
+): BinaryOperationNode {
+  const { leftOperand, rightOperand: right } = node
+  const operator = LIST_OPERATORS[(node.operator as OperatorNode).operator]
+  if (!operator || json.parameter || !isJsonPath(leftOperand)) return node
+  const isList = operator === (node.operator as OperatorNode).operator
+  const listed = isList ? ((right as Partial<ValueListNode>).values ?? []) : [right]
+  const isPrimitive = isList && right.kind === 'PrimitiveValueListNode'
+  const operands = isPrimitive ? listed.map((value) => valueNode(value)) : listed
+  const asTheyAre = operands
+    .map((operand) => givenValue(operand)?.value)
+    .filter(isStringified)
+    .map((text) => valueNode(JSON.stringify(text)))
+  if (asTheyAre.length === 0) return node
+  const list: ValueListNode = { kind: 'ValueListNode', values: [...operands, ...asTheyAre] }
+  return binary(leftOperand, operator, list) as BinaryOperationNode
 }
 
 /** A JSON column or path in the form that an encoded value can be compared with. */
@@ -80,8 +124,12 @@ function isCorrelated(select: SelectQueryNode): boolean {
 
 export function isJsonText(operand: OperationNode): boolean {
   const text = givenValue(operand)?.value
+  return typeof text === 'string' && parses(text)
+}
+
+function parses(text: string): boolean {
   try {
-    return typeof text === 'string' && JSON.parse(text) !== undefined
+    return JSON.parse(text) !== undefined
   } catch {
     return false
   }

@@ -10,7 +10,7 @@ export interface Column {
   readonly attribute?: Attribute | undefined
   /** Set for a call such as `max`, which gives the attribute's values but is not its column. */
   readonly isComputed?: boolean
-  /** Set when a union also puts something else in it than that type of attribute and values. */
+  /** Set when a branch of a union fills it with another type, or with SQL of an unknown type. */
   readonly isMixed?: boolean
   /** Set when a union also puts values in it that decode differently. */
   readonly clash?: Attribute | undefined
@@ -106,9 +106,12 @@ export function unite(first: Relation, other: Relation): Relation {
 }
 
 function holdsOnlyValues({ origins = [], isMixed }: Column): boolean {
-  return (
-    !isMixed && origins.length > 0 && origins.every(({ node }) => unwrap(node).kind === 'ValueNode')
-  )
+  return !isMixed && origins.length > 0 && origins.every(({ node }) => isValue(unwrap(node)))
+}
+
+function isValue(node: OperationNode): boolean {
+  const text = (node as Partial<RawNode>).sqlFragments?.join('?') ?? ''
+  return node.kind === 'ValueNode' || /^\s*null\s*$/i.test(text)
 }
 
 export function rename(relation: Relation, names: readonly string[]): Relation {

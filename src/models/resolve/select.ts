@@ -66,7 +66,8 @@ export function resolveSelect(
     sorting.output = relation
     query.orderBy = resolveOrderBy(node.orderBy, sorting)
   }
-  // Those with this hook need no JSON back: an insert parses text, and a recursive CTE is not in 5.7.
+  // Only an insert and a recursive CTE pass `onFirstBranch`. The first takes JSON as text too, and
+  // MySQL 5.7 lacks the second.
   const isPlainUnion = node.setOperations && !onFirstBranch
   return describeQuery(
     isPlainUnion ? withJsonRestored(query, relation, scope.context.grammar) : query,
