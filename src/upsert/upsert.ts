@@ -101,7 +101,7 @@ async function upsertRows(
   const reader = new RowReader(table, key)
   const incoming = rows.map((row) => reader.read(row))
   const declared: Job = { name, table, realName, key }
-  const job = (await shape.inspect?.(db, declared, planner, incoming)) ?? declared
+  const job = (await shape.inspect?.(db, declared, planner)) ?? declared
   const hasCondition = options.where !== undefined
   return await writeAdapting(db, job, { shape, planner, rows: incoming, wanted, hasCondition })
 }

@@ -60,9 +60,18 @@ onEveryEngine('upsert and the real table', (database) => {
     ["if(gone is null, email, concat(email, '#', gone))", true],
     ['if(n in (1, 2), email, null)', true],
     ["concat(email, '/', n)", false],
+    ["concat(email, if(n > 1, 'a', 'b'))", false],
+    ["concat(email, case n when 1 then 'a' else 'b' end)", false],
     ["if(gone is null, concat(email, '/', n), null)", false],
   ])('judges an index on %s', async (expression, isKey) => {
-    const { db, Member, run } = await open(member, uniqueEmail)
+    const paranoid = {
+      timestamps: true,
+      paranoid: true,
+      createdAt: false,
+      updatedAt: false,
+      deletedAt: 'gone',
+    }
+    const { db, Member, run } = await open(member, uniqueEmail, paranoid)
     await run(`alter table members add k varchar(70) as (${expression}) stored, add unique (k)`)
     const outcomes = []
     for (const n of [1, 2])

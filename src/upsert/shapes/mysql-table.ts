@@ -4,12 +4,10 @@ import { namesOf } from '../attributes.js'
 import type { LooseTables } from '../options.js'
 import { ask } from '../unique-indexes.js'
 import { realTableOf, type Job } from './shape.js'
-import { valuesOf, type IncomingRow } from '../rows.js'
-import type { Attribute } from '../../models/catalog/attribute.js'
-import { defaultDiffersByRow } from '../../sequelize/models.js'
 
+const HAS_NULL_BRANCH = /(,|\bthen|\belse)\s*null\b|\bcase\b(?!.*\belse\b)/
 /** The tests of an `if` or a `case`, down to two levels of parentheses. */
-const CONDITIONS = /\bif\((?:[^(),]|\((?:[^()]|\([^()]*\))*\))*,|\b(case|when)\b.*?\bthen\b/g
+const TESTS = /\bif\((?:[^(),]|\((?:[^()]|\([^()]*\))*\))*,|\b(case|when)\b.*?\bthen\b/g
 
 interface IndexRow {
   readonly Key_name: string
@@ -28,11 +26,7 @@ interface GeneratedRow {
  * looked up for each call: a migration can drop it while the app runs. Answers whether the index
  * leaves the key unique among only some rows.
  */
-export async function checkUniqueIndex(
-  db: Kysely<LooseTables>,
-  job: Job,
-  incoming: readonly IncomingRow[],
-): Promise<boolean> {
+export async function checkUniqueIndex(db: Kysely<LooseTables>, job: Job): Promise<boolean> {
   const { table, key, realName } = job
   const wanted = key.attributes.map(({ column }) => column.toLowerCase())
   const rows = await ask(
@@ -60,13 +54,10 @@ export async function checkUniqueIndex(
     )
   const readsKey = (part: IndexRow): boolean =>
     isKeyColumn(part) || wanted.some((column) => expressionOf(part).includes(`\`${column}\``))
-  // `concat(email, tenant)` is a wider key, where `if(live, email, null)` is a partial one.
-  const widensKey = (part: IndexRow): boolean => {
-    const results = expressionOf(part).replace(CONDITIONS, ' ')
-    const differs = (one: Attribute): boolean =>
-      results.includes(`\`${one.column.toLowerCase()}\``) && mayDiffer(one, job, incoming)
-    return readsKey(part) && table.columns.some(differs)
-  }
+  // `concat(email, tenant)` is a wider key. A soft-delete column only sets deleted rows apart.
+  const allowed = [...wanted, table.deletedAt?.column.toLowerCase()]
+  const widensKey = (part: IndexRow): boolean =>
+    readsKey(part) && columnsInResult(expressionOf(part)).some((one) => !allowed.includes(one))
   const followsKey = (parts: readonly IndexRow[]): boolean =>
     parts.some(readsKey) &&
     parts.every((part) => isKeyColumn(part) || (expressionOf(part) !== '' && !widensKey(part)))
@@ -77,16 +68,10 @@ export async function checkUniqueIndex(
   )
 }
 
-/** Whether two upserts of one key could give this attribute different values. */
-function mayDiffer(
-  attribute: Attribute,
-  { key, table }: Job,
-  rows: readonly IncomingRow[],
-): boolean {
-  if (key.attributes.includes(attribute) || attribute === table.deletedAt) return false
-  const isGiven = (row: IncomingRow): boolean =>
-    row.layout.supplied.includes(attribute) && valuesOf(row, [attribute])[0] !== null
-  return rows.some(isGiven) || defaultDiffersByRow(attribute.definition)
+/** The test in `if(live, email, null)` only leaves rows out of the index, so it does not count. */
+function columnsInResult(expression: string): string[] {
+  const result = HAS_NULL_BRANCH.test(expression) ? expression.replace(TESTS, ' ') : expression
+  return result.match(/(?<=`)[^`(), ]+(?=`)/g) ?? []
 }
 
 async function isView(db: Kysely<LooseTables>, { realName }: Job): Promise<boolean> {

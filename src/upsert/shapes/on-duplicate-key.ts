@@ -31,8 +31,8 @@ export const mysqlShape: Shape = {
   limits: { rows: 5000, parameters: Infinity, bytes: 2 ** 20 },
   readsWithLock: true,
 
-  async inspect(db, job, planner, rows) {
-    const mayRepeatKey = await checkUniqueIndex(db, job, rows)
+  async inspect(db, job, planner) {
+    const mayRepeatKey = await checkUniqueIndex(db, job)
     const columnTypes = planner.hasConditionalExpressions
       ? await readColumnTypes(db, job)
       : undefined

@@ -18,7 +18,6 @@ import { asExpression, type Update, type UpdatePlanner } from '../assignments.js
 import type { Batch, Limits } from '../batches.js'
 import { primaryKeyOf, type ConflictKey } from '../conflict-key.js'
 import type { LooseTables } from '../options.js'
-import type { IncomingRow } from '../rows.js'
 
 /** What stays the same over all the statements of one call. */
 export interface Job {
@@ -47,12 +46,7 @@ export interface Write {
 export interface Shape {
   readonly limits: Limits
   /** Reads what a write must know of the real table, and throws if it could not be trusted. */
-  inspect?(
-    db: Kysely<LooseTables>,
-    job: Job,
-    planner: UpdatePlanner,
-    rows: readonly IncomingRow[],
-  ): Promise<Job>
+  inspect?(db: Kysely<LooseTables>, job: Job, planner: UpdatePlanner): Promise<Job>
   /** After an error that shows the table to differ from the model: the job that fits the table. */
   adapt?(db: Kysely<LooseTables>, job: Job, error: Error): Promise<Job | undefined>
   /** Gives the columns of {@link idSelections}, if they are asked for. */
