@@ -146,6 +146,13 @@ onEveryEngine(
               .execute()
             expect(await ids(trx, (eb: any) => eb(a(eb), '=', text))).toEqual([1])
           }
+          const big = '[9007199254740993]'
+          await trx
+            .updateTable('t')
+            .set({ doc: sql.lit(`{"a":${big}}`) })
+            .where('id', '=', 1)
+            .execute()
+          expect(await ids(trx, (eb: any) => eb(a(eb), '=', big))).toEqual([1])
           await trx.rollback().execute()
         }
       },

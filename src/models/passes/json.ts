@@ -45,7 +45,9 @@ export function pathEncoding(operand: OperationNode, json: JsonGrammar): Encodin
     encode(value) {
       if (value === null || value === undefined) return null
       if (parameter) return new SqlFragment(parameter, [pathValue(value)])
-      return pathValue(isStringified(value) ? JSON.parse(value) : value)
+      if (!isStringified(value)) return pathValue(value)
+      // Parsing an object or an array could round its numbers.
+      return value.startsWith('"') ? pathValue(JSON.parse(value)) : value
     },
   }
 }
