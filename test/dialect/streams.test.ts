@@ -255,7 +255,7 @@ onEveryEngine('streams and cancellation', (database) => {
         inflightQueryAbortStrategy: 'cancel query' as const,
       }
       await db.transaction().execute(async (trx) => {
-        await sql`set transaction isolation level serializable`.execute(trx, options)
+        await sql`/* first */ set transaction isolation level serializable`.execute(trx, options)
         expect(await scalar(trx, sql`current_setting('transaction_isolation')`)).toBe(
           'serializable',
         )

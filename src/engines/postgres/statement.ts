@@ -12,8 +12,6 @@ import { typesFor } from './type-parsers.js'
 import { asNativeText } from './values.js'
 
 const COUNTED = new Set(['INSERT', 'UPDATE', 'DELETE', 'MERGE'])
-/** These have to come before the first select of a transaction. */
-const BEFORE_SNAPSHOT = /^\s*(set|lock)\b/i
 const MAX_PARAMETERS = 65_535
 
 export class PostgresStatement implements BoundStatement {
@@ -38,9 +36,9 @@ export class PostgresStatement implements BoundStatement {
   }
 
   async run(): Promise<QueryResult<Row>> {
-    const { searchPath, isInterruptible } = this.#statement
-    if (isInterruptible && !BEFORE_SNAPSHOT.test(this.#query.text))
-      await identifyServer(this.#client)
+    const { searchPath, isInterruptible, inTransaction } = this.#statement
+    // In a transaction the question could take its snapshot. Closing the connection undoes it anyway.
+    if (isInterruptible && !inTransaction) await identifyServer(this.#client)
     const { command, rowCount, rows } = lastResult(
       await (searchPath
         ? withSearchPath(this.#client, searchPath, this.#statement, () => this.#send())
