@@ -37,7 +37,7 @@ function assertSendable(sql: string, unsendable: RegExp): void {
         'Pass it as a parameter, or connect with utf8mb4.',
     )
   }
-  // In doubt a name is let through, since the server would not know a changed one.
+  // In doubt a name is let through: unlike a value, it has no other way to be sent.
   if (unsendable === DOUBTFUL) mysqlScanner.mapStrings(sql, check)
   else check(mysqlScanner.withoutComments(sql))
 }
