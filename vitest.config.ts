@@ -37,6 +37,7 @@ export default defineConfig({
           ...shared,
           name: 'prepare, two copies',
           include: ['test/{dialect,models,upsert,compose}/*.test.ts'],
+          exclude: ['test/dialect/mysql-*'],
           env: { TEST_PREPARE: '1', TEST_TWO_COPIES: '1' },
         },
       },

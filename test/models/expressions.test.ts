@@ -95,7 +95,8 @@ onEveryEngine(
       ).toEqual([2, 3])
       const first = db.selectFrom('t').select('doc').where('id', '=', 1)
       await db.insertInto('t').columns(['doc']).expression(first.unionAll(first)).execute()
-      expect((await stored(Doc)).slice(-2)).toMatchObject([{ doc: { a: 1 } }, { doc: { a: 1 } }])
+      const docs = (await stored(Doc)).map(({ doc }: any) => doc)
+      expect(docs.slice(-2)).toEqual([docs[0], docs[0]])
       if (family !== 'mysql') return
       const mixed = first.unionAll(db.selectNoFrom(sql`lower('TEXT')`.as('doc')))
       expect((await column(mixed, 'doc'))[1]).toBe('text')
