@@ -1,13 +1,17 @@
 import * as kysely from 'kysely'
 import { sharedByCopies } from '../util/copies.js'
 
-// Kysely 0.28 has neither.
-const { AbortedTransactionError = Error, markAsAbortedTransactionErrorOrThrow: mark } = {
+// Early releases of Kysely 0.28 have neither.
+const { AbortedTransactionError = Error, markAsAbortedTransactionErrorOrThrow } = {
   ...kysely,
 } as {
   AbortedTransactionError?: new () => Error
   markAsAbortedTransactionErrorOrThrow?: (error: unknown) => void
 }
+
+// Before 0.29, Kysely does not tell a driver of a `db.connection()`, so no mark is safe: see below.
+const isKysely029 = '$pickTables' in kysely.Kysely.prototype
+const mark = isKysely029 ? markAsAbortedTransactionErrorOrThrow : undefined
 
 /**
  * The transactions that are open inside a `db.connection()`. Kysely skips the rollback of any

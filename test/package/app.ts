@@ -84,6 +84,20 @@ async function loseConnection() {
   assert.equal((await names.execute()).length, 2)
 }
 
+// Kysely skips the rollback after an error that is marked as aborted. Versions differ in how.
+async function rethrowAbort() {
+  const aborted: unknown = await db
+    .transaction()
+    .execute((trx) => sql`select 1 / 0`.execute(trx).catch(() => {}))
+    .catch((error: unknown) => error)
+  await db.connection().execute(async (session) => {
+    const rethrown = session.transaction().execute(() => Promise.reject(aborted))
+    await assert.rejects(rethrown, /aborted/)
+    await session.insertInto('person').values({ name: 'Lin' }).execute()
+  })
+  assert.equal(await Person.count({ where: { name: 'Lin' } }), 1)
+}
+
 // In the ES module, this is a second copy of the package, and with Kysely 0.28 of Kysely too.
 async function useCommonJsCopy() {
   const other: typeof import('kysely-sequelize-bridge') = createRequire(process.argv[1])(
@@ -109,6 +123,7 @@ async function main() {
   await shareTransactions()
   await stream()
   await loseConnection()
+  await rethrowAbort()
   await useCommonJsCopy()
   await db.destroy()
 
