@@ -75,7 +75,7 @@ export function withBothReadings(
     .map((text) => valueNode(JSON.stringify(text)))
   if (asTheyAre.length === 0) return node
   const list: ValueListNode = { kind: 'ValueListNode', values: [...operands, ...asTheyAre] }
-  return binary(leftOperand, operator, list) as BinaryOperationNode
+  return binary(leftOperand, operator, list)
 }
 
 /** A JSON column or path in the form that an encoded value can be compared with. */
