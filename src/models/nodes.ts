@@ -5,10 +5,12 @@ import type {
   ColumnUpdateNode,
   IdentifierNode,
   OperationNode,
+  PrimitiveValueListNode,
   RawNode,
   ReferenceNode,
   SelectionNode,
   TableNode,
+  ValueListNode,
   ValueNode,
   WhereNode,
 } from 'kysely'
@@ -56,6 +58,13 @@ export function raw(
   parameters: readonly OperationNode[] = [],
 ): RawNode {
   return { kind: 'RawNode', sqlFragments, parameters }
+}
+
+/** The items of a list, as nodes even where Kysely keeps bare values. Undefined for any other node. */
+export function itemsOf(node: OperationNode): readonly OperationNode[] | undefined {
+  if (node.kind === 'ValueListNode') return (node as ValueListNode).values
+  if (node.kind !== 'PrimitiveValueListNode') return undefined
+  return (node as PrimitiveValueListNode).values.map((value) => valueNode(value))
 }
 
 /** Puts one operand between each two texts. */

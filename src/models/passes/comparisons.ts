@@ -12,7 +12,7 @@ import type {
   ValueNode,
 } from 'kysely'
 import type { Grammar } from '../../engines/engine.js'
-import { binary, childrenOf, mapChildren, raw, unwrap, valueNode } from '../nodes.js'
+import { binary, childrenOf, itemsOf, mapChildren, raw, unwrap, valueNode } from '../nodes.js'
 import { relationOf } from '../resolve/relation.js'
 import { encodeArithmetic, isArithmetic } from './arithmetic.js'
 import { typeOf } from './choices.js'
@@ -84,10 +84,7 @@ function pairwise(
   { leftOperand, rightOperand }: BinaryOperationNode,
   operator: string,
 ): RawNode | undefined {
-  const operands =
-    rightOperand.kind === 'PrimitiveValueListNode'
-      ? (rightOperand as PrimitiveValueListNode).values.map((value) => valueNode(value))
-      : childrenOf(rightOperand)
+  const operands = itemsOf(rightOperand) ?? childrenOf(rightOperand)
   const isBetween = operator === 'between' && rightOperand.kind === 'AndNode'
   if (!isBetween && !(isList(rightOperand) && operands.length > 0)) return undefined
   const operators = isBetween ? ['>=', '<='] : operands.map(() => (operator === 'in' ? '=' : '!='))

@@ -15,6 +15,7 @@ import {
   around,
   binary,
   descendantsOf,
+  itemsOf,
   nameOf,
   reference,
   selection,
@@ -66,9 +67,7 @@ export function withBothReadings(
   const operator = LIST_OPERATORS[(node.operator as OperatorNode).operator]
   if (!operator || json.parameter || !isJsonPath(leftOperand)) return node
   const isList = operator === (node.operator as OperatorNode).operator
-  const listed = isList ? ((right as Partial<ValueListNode>).values ?? []) : [right]
-  const isPrimitive = isList && right.kind === 'PrimitiveValueListNode'
-  const operands = isPrimitive ? listed.map((value) => valueNode(value)) : listed
+  const operands = isList ? (itemsOf(right) ?? []) : [right]
   const asTheyAre = operands
     .map((operand) => givenValue(operand)?.value)
     .filter(isStringified)

@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util'
 import type { InsertQueryNode, OperationNode, ValueNode, ValuesNode } from 'kysely'
 import type { Attribute } from '../catalog/attribute.js'
 import type { ModelTable } from '../catalog/model-table.js'
-import { valueNode } from '../nodes.js'
+import { itemsOf } from '../nodes.js'
 import { givenValue, pendingValue } from './values.js'
 
 // An association adds `shopId` even to a model that declares `shop_id`, and both have one column.
@@ -51,8 +51,7 @@ export function withEachColumnOnce(node: InsertQueryNode, table: ModelTable): In
   if (attributes.every(isKept)) return node
 
   const values = (node.values as ValuesNode).values.map((row) => {
-    const cells =
-      row.kind === 'ValueListNode' ? row.values : row.values.map((one) => valueNode(one))
+    const cells = itemsOf(row)!
     const merged = [...cells]
     const givers: number[] = []
     cells.forEach((cell, place) => {
