@@ -14,7 +14,7 @@ import { toSequelizeError } from '../sequelize/errors.js'
 import type { Logging, RawConnection } from '../sequelize/internals.js'
 import { isReported, QueryReport, type Destination } from '../sequelize/query-report.js'
 import { stateOf } from '../sequelize/transactions.js'
-import type { Leave } from '../util/gate.js'
+import type { Unlock } from '../util/lock.js'
 import type { Row } from '../util/objects.js'
 import { ignore } from '../util/promises.js'
 import type { Lease } from './lease.js'
@@ -77,17 +77,17 @@ export class Execution {
 
   async run(): Promise<QueryResult<Row>> {
     const { report } = this
-    let leave: Leave | undefined
+    let unlock: Unlock | undefined
     try {
       if (report) await this.announce()
       const { command, raw, statement } = this.plan
-      leave = this.#enterAtOnce() ?? (await this.enter(accessOf(statement.compiled)))
+      unlock = this.#enterAtOnce() ?? (await this.enter(accessOf(statement.compiled)))
       const { perform } = command ?? {}
       const bound = perform ? { run: () => perform(raw, statement) } : this.bind()
       report?.logStart()
       return await this.drive(() => bound.run())
     } finally {
-      leave?.()
+      unlock?.()
       if (report || this.damage !== 'none') await this.conclude()
     }
   }
@@ -110,24 +110,25 @@ export class Execution {
   }
 
   /** Waits for the connection to be free, and checks that it is still ours to use. */
-  async enter(access: Access): Promise<Leave> {
+  async enter(access: Access): Promise<Unlock> {
     const { engine, raw, lease, transaction, command, assertWanted } = this.plan
     const promotion =
       transaction && access === 'write' && !command && engine.source.beforeWrite?.(raw)
     if (promotion) await promotion
-    const leaveLoan = !transaction && lease?.loan.enter ? await lease.loan.enter(access) : ignore
-    const turn = transaction && !command ? enterTransaction(raw, transaction) : turnsOf(raw).enter()
-    const leaveTurn = typeof turn === 'function' ? turn : await turn
-    const leave: Leave = () => {
-      leaveTurn()
-      leaveLoan()
+    const unlockLoan = !transaction && lease?.loan.enter ? await lease.loan.enter(access) : ignore
+    const turn =
+      transaction && !command ? enterTransaction(raw, transaction) : turnsOf(raw).acquire()
+    const unlockTurn = typeof turn === 'function' ? turn : await turn
+    const unlock: Unlock = () => {
+      unlockTurn()
+      unlockLoan()
     }
     try {
       assertWanted()
       lease?.assertUsable()
-      return leave
+      return unlock
     } catch (error) {
-      leave()
+      unlock()
       throw error
     }
   }
@@ -193,13 +194,13 @@ export class Execution {
   }
 
   /** The usual case: a pooled connection that nobody else can be using. */
-  #enterAtOnce(): Leave | undefined {
+  #enterAtOnce(): Unlock | undefined {
     const { raw, lease, transaction, assertWanted } = this.plan
     const turns = turnsOf(raw)
     if (transaction || lease?.loan.enter || turns.isHeld) return undefined
     assertWanted()
     lease?.assertUsable()
-    return turns.barge()
+    return turns.acquireAtOnce()
   }
 
   async #account(driverError: Error): Promise<Error> {

@@ -45,8 +45,8 @@ export class Lease {
     const turns = turnsOf(this.loan.raw)
     if (!turns.isHeld) return this.loan.giveBack(this.isBroken)
     // A statement that its caller has given up on is still running.
-    void Promise.resolve(turns.enter()).then((leave) => {
-      leave()
+    void Promise.resolve(turns.acquire()).then((unlock) => {
+      unlock()
       this.loan.giveBack(this.isBroken)
     })
   }

@@ -1,7 +1,7 @@
 import type { Access, Cursor } from '../engines/engine.js'
 import { isSelect } from '../engines/sql-text.js'
 import { driverErrorOf, withCallerStack } from '../sequelize/errors.js'
-import type { Leave } from '../util/gate.js'
+import type { Unlock } from '../util/lock.js'
 import type { Row } from '../util/objects.js'
 import { ignore } from '../util/promises.js'
 import type { Execution } from './execution.js'
@@ -49,16 +49,16 @@ export async function* streamRows(
 
 async function openSource(execution: Execution, chunkSize: number): Promise<RowSource> {
   const access = isSelect(execution.plan.statement.compiled) ? 'chunk' : 'write'
-  const leave = await execution.enter(access)
+  const unlock = await execution.enter(access)
   try {
     const bound = execution.bind()
     execution.report?.logStart()
     const cursor = await execution.drive(() => bound.open())
-    if (cursor.blocksConnection) return new BlockingSource(execution, cursor, chunkSize, leave)
-    leave()
+    if (cursor.blocksConnection) return new BlockingSource(execution, cursor, chunkSize, unlock)
+    unlock()
     return turnTakingSource(execution, cursor, chunkSize, access)
   } catch (error) {
-    leave()
+    unlock()
     throw error
   }
 }
@@ -71,17 +71,17 @@ function turnTakingSource(
 ): RowSource {
   return {
     async read() {
-      const leave = await execution.enter(access)
-      return await execution.drive(() => cursor.read(chunkSize)).finally(leave)
+      const unlock = await execution.enter(access)
+      return await execution.drive(() => cursor.read(chunkSize)).finally(unlock)
     },
     async close() {
-      const leave = await execution.enter(access).catch(ignore)
-      if (!leave) return cursor.abandon?.()
+      const unlock = await execution.enter(access).catch(ignore)
+      if (!unlock) return cursor.abandon?.()
       // A failed transaction refuses the close, and its rollback ends the cursor.
       await execution
         .drive(() => cursor.close())
         .catch(ignore)
-        .finally(leave)
+        .finally(unlock)
     },
   }
 }
@@ -96,18 +96,18 @@ class BlockingSource implements RowSource {
   readonly #chunkSize: number
   readonly #spilled: Row[][] = []
   #nextSpilled = 0
-  #leave: Leave | undefined
+  #unlock: Unlock | undefined
   #failure: Error | undefined
   #queue: Promise<unknown> = Promise.resolve()
 
-  constructor(execution: Execution, cursor: Cursor, chunkSize: number, leave: Leave) {
+  constructor(execution: Execution, cursor: Cursor, chunkSize: number, unlock: Unlock) {
     this.#execution = execution
     this.#cursor = cursor
     this.#chunkSize = chunkSize
     const turns = turnsOf(execution.plan.raw)
-    this.#leave = () => {
+    this.#unlock = () => {
       turns.onWait = undefined
-      leave()
+      unlock()
     }
     turns.onWait = () => void this.#inOrder(() => this.#spill())
     if (turns.hasWaiters) turns.onWait()
@@ -115,7 +115,7 @@ class BlockingSource implements RowSource {
 
   read(): Promise<Row[]> {
     return this.#inOrder(async () => {
-      if (this.#leave) return await this.#fetch()
+      if (this.#unlock) return await this.#fetch()
       this.#execution.plan.assertWanted()
       const rows = this.#spilled[this.#nextSpilled] ?? []
       this.#spilled[this.#nextSpilled++] = []
@@ -141,7 +141,7 @@ class BlockingSource implements RowSource {
 
   async #spill(): Promise<void> {
     try {
-      while (this.#leave) {
+      while (this.#unlock) {
         const rows = await this.#fetch()
         if (rows.length > 0) this.#spilled.push(rows)
         else await this.#release()
@@ -153,8 +153,8 @@ class BlockingSource implements RowSource {
   }
 
   async #release(): Promise<void> {
-    const leave = this.#leave
-    this.#leave = undefined
-    if (leave) await this.#execution.drive(() => this.#cursor.close()).finally(leave)
+    const unlock = this.#unlock
+    this.#unlock = undefined
+    if (unlock) await this.#execution.drive(() => this.#cursor.close()).finally(unlock)
   }
 }

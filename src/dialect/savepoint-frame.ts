@@ -7,7 +7,7 @@ import { driverErrorOf } from '../sequelize/errors.js'
 import { acquireTimeout } from '../sequelize/pool.js'
 import { adoptTransaction, afterCommitHooks, rootOf, stateOf } from '../sequelize/transactions.js'
 import { sharedByCopies } from '../util/copies.js'
-import { Gate, type Leave } from '../util/gate.js'
+import { Lock, type Unlock } from '../util/lock.js'
 import type { BridgeConnection } from './connection.js'
 import { assertOpen, connectionOf, isOpen, markEndedBy, share } from './shared-transaction.js'
 import type { Frame } from './transaction-frame.js'
@@ -50,8 +50,8 @@ export class SavepointFrame implements Frame {
   readonly #open: SavepointFrame[]
   readonly #name = `kysely_savepoint_${savepointNames.count++}`
   readonly #parentHookCount: number
-  readonly #life: Gate
-  readonly #endLife: Leave
+  readonly #life: Lock
+  readonly #endLife: Unlock
   // Not #private: the frames beside this one may come from another copy of the package.
   private isStarting = true
   private hasLostWrites = false
@@ -86,8 +86,8 @@ export class SavepointFrame implements Frame {
     this.#parent = parent
     this.#open = open
     this.#parentHookCount = afterCommitHooks(parent).length
-    this.#life = new Gate({ timeout: acquireTimeout(sequelize, STILL_OPEN) })
-    this.#endLife = this.#life.barge()
+    this.#life = new Lock({ timeout: acquireTimeout(sequelize, STILL_OPEN) })
+    this.#endLife = this.#life.acquireAtOnce()
     open.push(this)
   }
 
@@ -144,7 +144,7 @@ export class SavepointFrame implements Frame {
   }
 
   async ended(): Promise<void> {
-    ;(await this.#life.enter())()
+    ;(await this.#life.acquire())()
   }
 
   private close(outcome: 'commit' | 'rollback'): void {

@@ -5,7 +5,7 @@ import { driverErrorOf } from '../sequelize/errors.js'
 import { labelConnection, labelOf } from '../sequelize/pool.js'
 import { defaultIsolationLevel } from '../sequelize/settings.js'
 import { adoptTransaction, afterCommitHooks, stateOf } from '../sequelize/transactions.js'
-import type { Leave } from '../util/gate.js'
+import type { Unlock } from '../util/lock.js'
 import { ignore } from '../util/promises.js'
 import { abortedError } from './aborted.js'
 import type { BridgeConnection } from './connection.js'
@@ -41,7 +41,7 @@ export class TransactionFrame implements Frame {
   readonly #plan: TransactionPlan
   readonly #keepsSession: boolean
   readonly #label: string | undefined
-  #leave: Leave | undefined
+  #unlock: Unlock | undefined
 
   static async begin(
     connection: BridgeConnection,
@@ -110,7 +110,7 @@ export class TransactionFrame implements Frame {
   }
 
   async #begin(access: Access): Promise<void> {
-    this.#leave = (await this.#lease.loan.enter?.(access)) ?? ignore
+    this.#unlock = (await this.#lease.loan.enter?.(access)) ?? ignore
     let sent = 0
     try {
       for (const command of this.#plan.begin) {
@@ -130,7 +130,7 @@ export class TransactionFrame implements Frame {
 
   /** Never throws: a connection that cannot roll back is destroyed, which does the same. */
   async #undo(): Promise<void> {
-    if (!this.#leave) return
+    if (!this.#unlock) return
     stateOf(this.transaction).finished = 'rollback'
     await this.#sendOrBreak(this.#plan.rollback)
     await this.#finish()
@@ -140,8 +140,8 @@ export class TransactionFrame implements Frame {
     if (this.#plan.restore) await this.#sendOrBreak(this.#plan.restore)
     // An ORM savepoint leaves its own label behind.
     labelConnection(this.#lease.loan.raw, this.#label)
-    this.#leave?.()
-    this.#leave = undefined
+    this.#unlock?.()
+    this.#unlock = undefined
   }
 
   async #runAfterCommitHooks(): Promise<void> {

@@ -6,7 +6,7 @@ import type { RawConnection } from '../sequelize/internals.js'
 import { interceptOrmStatements, type OrmStatement } from '../sequelize/orm-statements.js'
 import { outcomeOf, rootOf } from '../sequelize/transactions.js'
 import { sharedByCopies } from '../util/copies.js'
-import { Gate, type Leave } from '../util/gate.js'
+import { Lock, type Unlock } from '../util/lock.js'
 import { abortedError } from './aborted.js'
 import {
   assertNotEndedByServer,
@@ -20,7 +20,7 @@ import {
  * One statement at a time on a connection. A driver would queue them too, but it goes on to the
  * next after an error has ended the transaction, and that statement then commits by itself.
  */
-class Turns extends Gate {
+class Turns extends Lock {
   ormStatements = 0
 }
 
@@ -37,12 +37,12 @@ export function turnsOf(raw: RawConnection): Turns {
 export async function enterTransaction(
   raw: RawConnection,
   transaction: Transaction,
-): Promise<Leave> {
+): Promise<Unlock> {
   for (;;) {
-    const leave = await turnsOf(raw).enter()
+    const unlock = await turnsOf(raw).acquire()
     const last = sharedStateOf(transaction)?.savepoints.at(-1)
-    if (!last?.isExclusive || last.transaction === transaction) return leave
-    leave()
+    if (!last?.isExclusive || last.transaction === transaction) return unlock
+    unlock()
     await last.ended()
     // A commit or rollback may have gone past in the meantime.
     assertOpen(transaction)
@@ -77,9 +77,9 @@ async function runInTurn(
   // After a deadlock the ORM rolls back from inside the statement that holds the turn.
   const waits = isShared && !(undoes && turns.ormStatements > 0)
   const isHalfDone = boundary === 'commit' && sharedStateOf(transaction)?.savepoints.length
-  const leave = !waits
-    ? turns.barge()
-    : await (isOrdinary ? enterTransaction(raw, transaction) : turns.enter())
+  const unlock = !waits
+    ? turns.acquireAtOnce()
+    : await (isOrdinary ? enterTransaction(raw, transaction) : turns.acquire())
   turns.ormStatements++
   try {
     if (isHalfDone) throw new Error(HALF_DONE)
@@ -98,7 +98,7 @@ async function runInTurn(
     throw error
   } finally {
     turns.ormStatements--
-    leave()
+    unlock()
   }
 }
 

@@ -1,7 +1,7 @@
 import type { CompiledQuery, Dialect, QueryResult, TransactionSettings } from 'kysely'
 import type { RawConnection } from '../sequelize/internals.js'
 import type { OrmInterceptor } from '../sequelize/orm-statements.js'
-import type { Leave } from '../util/gate.js'
+import type { Unlock } from '../util/lock.js'
 import type { Row } from '../util/objects.js'
 import type { SqlScanner } from './sql-text.js'
 
@@ -142,7 +142,7 @@ export interface ConnectionSource {
 export interface Loan {
   readonly raw: RawConnection
   /** Waits until this kind of work cannot mix with, or be locked out by, someone else's. */
-  enter?(access: Access): Promise<Leave>
+  enter?(access: Access): Promise<Unlock>
   giveBack(broken: boolean): void
   /** Ends the loan without releasing the connection. */
   forget?(): void

@@ -12,29 +12,30 @@ export interface Batch {
   readonly rows: readonly IncomingRow[]
 }
 
-/** The rows to write, in their order and cut into turns within which no key repeats, and the row that each input stands for. */
 export interface Schedule {
-  readonly turns: readonly (readonly IncomingRow[])[]
+  /** The rows to write, in order, cut so that no key repeats within a round. */
+  readonly rounds: readonly (readonly IncomingRow[])[]
+  /** For each input row, the row that is written for it: the last one with its key. */
   readonly answers: readonly IncomingRow[]
 }
 
 /** Under a partial index, only the database knows whether two rows with one key are the same row. */
 export function schedule(rows: readonly IncomingRow[], isPartial: boolean): Schedule {
-  if (areAscendingIds(rows)) return { turns: [rows], answers: rows }
+  if (areAscendingIds(rows)) return { rounds: [rows], answers: rows }
   const answers = isPartial ? rows : lastOfEachKey(rows)
-  const turns: IncomingRow[][] = [[]]
+  const rounds: IncomingRow[][] = [[]]
   const seen = new Set<string | undefined>()
   rows.forEach((row, index) => {
     if (answers[index] !== row) return
     const key = row.identity && fold(row.identity)
     if (seen.has(key)) {
       seen.clear()
-      turns.push([])
+      rounds.push([])
     }
     if (key !== undefined) seen.add(key)
-    turns.at(-1)!.push(row)
+    rounds.at(-1)!.push(row)
   })
-  return { turns, answers }
+  return { rounds, answers }
 }
 
 /** The usual bulk import, in which no key can repeat. */

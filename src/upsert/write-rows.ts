@@ -32,11 +32,11 @@ export async function writeRows(
 ): Promise<Row[]> {
   const { shape, planner, rows, wanted } = request
   const isPartial = job.key.predicate !== undefined
-  const { turns, answers } = schedule(rows, isPartial)
+  const { rounds, answers } = schedule(rows, isPartial)
   const readBack = wanted && new ReadBack(job, shape, wanted)
   const limits = limitsLeft(shape, planner)
-  const batches = turns
-    .flatMap((turn) => toBatches(turn, limits, shape.locksWholeDatabase))
+  const batches = rounds
+    .flatMap((round) => toBatches(round, limits, shape.locksWholeDatabase))
     .flatMap((batch) => (readBack ? withKeylessAlone(batch) : batch))
   if (batches.some(({ layout }) => layout.columns.length === 0)) {
     throw new Error(

@@ -10,7 +10,7 @@ import {
 } from '../../sequelize/pool.js'
 import { isInMemory } from '../../sequelize/settings.js'
 import { onFailedEnding, stateOf } from '../../sequelize/transactions.js'
-import { Gate, type Leave } from '../../util/gate.js'
+import { Lock, type Unlock } from '../../util/lock.js'
 import type { Row } from '../../util/objects.js'
 import { fromCallback, ignore } from '../../util/promises.js'
 import type { Access, ConnectionSource, Loan, Purpose } from '../engine.js'
@@ -36,13 +36,13 @@ const SUITS_OWN_HANDLE = `${IS_WAL}
 export class SqliteSource implements ConnectionSource {
   readonly #sequelize: Sequelize
   readonly #inMemory: boolean
-  readonly #sharedHandle: Gate
+  readonly #sharedHandle: Lock
   /** Held by a Kysely transaction on the shared handle, to keep the ORM's loose statements out. */
-  readonly #autocommit: Gate
+  readonly #autocommit: Lock
   readonly #writers = new WriterQueue(() => this.#holds(IS_WAL).catch(() => false))
   /** By the handle of each of the ORM's transactions on a file. */
   readonly #places = new WeakMap<RawConnection, Place>()
-  readonly #ormTransactions = new WeakMap<Transaction, Leave | 'never began'>()
+  readonly #ormTransactions = new WeakMap<Transaction, Unlock | 'never began'>()
   readonly #ready = new WeakSet<RawConnection>()
   #opening: Promise<RawConnection> | undefined
   #autocommitClaims = 0
@@ -51,8 +51,8 @@ export class SqliteSource implements ConnectionSource {
     const timeout = acquireTimeout(sequelize, BUSY_HANDLE)
     this.#sequelize = sequelize
     this.#inMemory = isInMemory(sequelize)
-    this.#sharedHandle = new Gate({ timeout })
-    this.#autocommit = new Gate({ timeout })
+    this.#sharedHandle = new Lock({ timeout })
+    this.#autocommit = new Lock({ timeout })
   }
 
   async borrow(purpose: Purpose): Promise<Loan> {
@@ -100,7 +100,7 @@ export class SqliteSource implements ConnectionSource {
 
   async #borrowOwnHandle(): Promise<Loan> {
     // The turn comes first, so that a thousand waiting transactions do not hold a thousand files.
-    let firstTurn: Leave | undefined = await this.#writers.enterAsWriter()
+    let firstTurn: Unlock | undefined = await this.#writers.enterAsWriter()
     const raw = await this.#open(randomUUID()).catch((error: unknown) => {
       firstTurn?.()
       throw error
@@ -110,7 +110,7 @@ export class SqliteSource implements ConnectionSource {
       enter: async (access) => {
         const turn = firstTurn
         firstTurn = undefined
-        if (turn && access === 'read-only transaction') return this.#writers.readerIn(turn).leave
+        if (turn && access === 'read-only transaction') return this.#writers.readerIn(turn).unlock
         return turn ?? (await this.#enterWriters(access))
       },
       giveBack: () => {
@@ -121,20 +121,20 @@ export class SqliteSource implements ConnectionSource {
   }
 
   #lendSharedHandle(raw: RawConnection): Loan {
-    let held: Leave | undefined
+    let held: Unlock | undefined
     let isReturned = false
     return {
       raw,
       enter: async (access) => {
         if (!held) {
-          const leave = await this.#sharedHandle.enter()
+          const unlock = await this.#sharedHandle.acquire()
           // A stream lets go between chunks, so that its loop can run other queries.
-          if (access === 'chunk' || isReturned) return leave
-          held = leave
+          if (access === 'chunk' || isReturned) return unlock
+          held = unlock
         }
-        const leaveWriters = this.#inMemory ? ignore : await this.#enterWriters(access)
-        if (!access.endsWith('transaction')) return leaveWriters
-        return await this.#claimAutocommit(leaveWriters)
+        const unlockWriters = this.#inMemory ? ignore : await this.#enterWriters(access)
+        if (!access.endsWith('transaction')) return unlockWriters
+        return await this.#claimAutocommit(unlockWriters)
       },
       giveBack: (broken) => {
         isReturned = true
@@ -149,33 +149,33 @@ export class SqliteSource implements ConnectionSource {
     }
   }
 
-  #enterWriters(access: Access): Leave | Promise<Leave> {
+  #enterWriters(access: Access): Unlock | Promise<Unlock> {
     return access === 'chunk' || access === 'read' ? ignore : this.#writers.enterAsWriter()
   }
 
-  async #claimAutocommit(leaveWriters: Leave): Promise<Leave> {
-    let leaveGate: Leave = ignore
+  async #claimAutocommit(unlockWriters: Unlock): Promise<Unlock> {
+    let unlockAutocommit: Unlock = ignore
     let isClaimed = true
-    const leave: Leave = () => {
+    const unlock: Unlock = () => {
       if (isClaimed) this.#autocommitClaims--
       isClaimed = false
-      leaveGate()
-      leaveWriters()
+      unlockAutocommit()
+      unlockWriters()
     }
     this.#autocommitClaims++
     try {
-      leaveGate = await this.#autocommit.enter()
-      return leave
+      unlockAutocommit = await this.#autocommit.acquire()
+      return unlock
     } catch (error) {
-      leave()
+      unlock()
       throw error
     }
   }
 
   async #runLoose(run: () => Promise<unknown>): Promise<unknown> {
-    const gate = this.#autocommit
-    const leave = this.#autocommitClaims > 0 ? await gate.enter() : gate.barge()
-    return await run().finally(leave)
+    const lock = this.#autocommit
+    const unlock = this.#autocommitClaims > 0 ? await lock.acquire() : lock.acquireAtOnce()
+    return await run().finally(unlock)
   }
 
   async #begin(
@@ -184,39 +184,39 @@ export class SqliteSource implements ConnectionSource {
     run: () => Promise<unknown>,
   ): Promise<unknown> {
     this.#ormTransactions.set(transaction, 'never began')
-    const leave = await this.#turnFor(raw, sql)
+    const unlock = await this.#turnFor(raw, sql)
     try {
       const result = await run()
-      this.#ormTransactions.set(transaction, leave)
+      this.#ormTransactions.set(transaction, unlock)
       // A refused commit leaves the transaction open, and on SQLite the ORM closes nothing after it.
       onFailedEnding(transaction, async () => {
         await execute(raw as SqliteHandle, 'rollback').catch(ignore)
         returnConnection(this.#sequelize, raw)
-        leave()
+        unlock()
       })
       // In memory, the transaction before this one has wiped the label that its clean-up needs.
       labelConnection(raw, stateOf(transaction).id)
       return result
     } catch (error) {
-      leave()
+      unlock()
       throw error
     }
   }
 
-  async #turnFor(raw: RawConnection, begin: string): Promise<Leave> {
-    if (this.#inMemory) return await this.#sharedHandle.enter()
+  async #turnFor(raw: RawConnection, begin: string): Promise<Unlock> {
+    if (this.#inMemory) return await this.#sharedHandle.acquire()
     if (!begin.includes('DEFERRED')) return await this.#writers.enterAsWriter()
     const place = await this.#writers.enterAsReader()
     this.#places.set(raw, place)
-    return place.leave
+    return place.unlock
   }
 
   async #finish(transaction: Transaction, run: () => Promise<unknown>): Promise<unknown> {
-    const leave = this.#ormTransactions.get(transaction)
+    const unlock = this.#ormTransactions.get(transaction)
     // The ORM follows a failed begin with a rollback, which would undo someone else's transaction.
-    if (leave === 'never began') return undefined
+    if (unlock === 'never began') return undefined
     const result = await run()
-    leave?.()
+    unlock?.()
     return result
   }
 }

@@ -1,4 +1,4 @@
-import { Gate, type Leave } from '../../util/gate.js'
+import { Lock, type Unlock } from '../../util/lock.js'
 
 /** After this long behind one writer, the next goes ahead and SQLite's own locks decide. */
 const WRITER_PATIENCE_MS = 1000
@@ -11,7 +11,7 @@ const CAUTION_MS = 60_000
 export interface Place {
   /** Takes the turn again, if the transaction gave it up while it only read. */
   beforeWrite(): Promise<void> | undefined
-  readonly leave: Leave
+  readonly unlock: Unlock
 }
 
 /**
@@ -23,7 +23,7 @@ export interface Place {
  * with no write between, the queue is taken to be one of readers, and all who wait go ahead.
  */
 export class WriterQueue {
-  readonly #gate = new Gate({ patienceMs: WRITER_PATIENCE_MS })
+  readonly #lock = new Lock({ patienceMs: WRITER_PATIENCE_MS })
   readonly #isWal: () => Promise<boolean>
   /** The transactions that hold a turn and have not written, each with the way to give it up. */
   readonly #holdingReaders = new Set<() => void>()
@@ -33,21 +33,21 @@ export class WriterQueue {
 
   constructor(isWal: () => Promise<boolean>) {
     this.#isWal = isWal
-    this.#gate.onWait = () => this.#watchReaders()
+    this.#lock.onWait = () => this.#watchReaders()
   }
 
-  async enterAsWriter(): Promise<Leave> {
-    const turn = await this.#gate.enter()
-    if (!this.#gate.hasWaiters) this.#waitsWithoutWrite = 0
+  async enterAsWriter(): Promise<Unlock> {
+    const turn = await this.#lock.acquire()
+    if (!this.#lock.hasWaiters) this.#waitsWithoutWrite = 0
     return turn
   }
 
   async enterAsReader(): Promise<Place> {
-    return this.readerIn(await this.#gate.enter())
+    return this.readerIn(await this.#lock.acquire())
   }
 
   /** Makes a turn one that is given up if its transaction goes on only reading. */
-  readerIn(turn: Leave): Place {
+  readerIn(turn: Unlock): Place {
     let state: 'holding' | 'passed over' | 'let through' | 'writing' | 'over' = 'holding'
     let rejoining: Promise<void> | undefined
     const passOver = (): void => {
@@ -56,18 +56,18 @@ export class WriterQueue {
       turn()
     }
     const rejoin = async (): Promise<void> => {
-      turn = await this.#gate.enter()
+      turn = await this.#lock.acquire()
       if (state === 'over') turn()
     }
 
     const isAmongReaders = this.#waitsWithoutWrite >= 2
-    if (!this.#gate.hasWaiters) this.#waitsWithoutWrite = 0
+    if (!this.#lock.hasWaiters) this.#waitsWithoutWrite = 0
     if (isAmongReaders) {
       state = 'let through'
       turn()
     } else {
       this.#holdingReaders.add(passOver)
-      if (this.#gate.hasWaiters) this.#watchReaders()
+      if (this.#lock.hasWaiters) this.#watchReaders()
     }
     return {
       beforeWrite: () => {
@@ -78,7 +78,7 @@ export class WriterQueue {
         this.#noteWrite(before === 'passed over')
         return before === 'holding' ? undefined : (rejoining = rejoin())
       },
-      leave: () => {
+      unlock: () => {
         state = 'over'
         this.#holdingReaders.delete(passOver)
         turn()
@@ -92,7 +92,7 @@ export class WriterQueue {
       void this.#isWal().then((isWal) => {
         if (this.#timer !== timer) return
         this.#timer = undefined
-        if (!isWal || !this.#gate.hasWaiters || this.#holdingReaders.size === 0) return
+        if (!isWal || !this.#lock.hasWaiters || this.#holdingReaders.size === 0) return
         this.#waitsWithoutWrite++
         for (const passOver of [...this.#holdingReaders]) passOver()
       })

@@ -1,33 +1,33 @@
-/** Gives up a place. Calling it again does nothing. */
-export type Leave = () => void
+/** Releases a lock. Calling it again does nothing. */
+export type Unlock = () => void
 
-export interface GateOptions {
-  /** Rejects a waiter that has stood for this long. */
+export interface LockOptions {
+  /** Rejects a waiter that has waited for this long. */
   readonly timeout?: { readonly ms: number; readonly error: () => Error }
   /** Lets the next waiter past a holder that has kept it waiting for this long. */
   readonly patienceMs?: number
 }
 
 interface Waiter {
-  admit?: (leave: Leave) => void
+  admit?: (unlock: Unlock) => void
   timer?: NodeJS.Timeout
   next?: Waiter
 }
 
 /** A first-come, first-served lock. */
-export class Gate {
+export class Lock {
   /** Called whenever someone has to wait. */
   onWait: (() => void) | undefined
 
-  readonly #options: GateOptions
+  readonly #options: LockOptions
   #holders = 0
-  /** Goes up when holders are passed over, so that their leaving no longer counts. */
+  /** Goes up when holders are passed over, so that their `Unlock` no longer counts. */
   #generation = 0
   #first: Waiter | undefined
   #last: Waiter | undefined
   #patience: NodeJS.Timeout | undefined
 
-  constructor(options: GateOptions = {}) {
+  constructor(options: LockOptions = {}) {
     this.#options = options
   }
 
@@ -39,12 +39,12 @@ export class Gate {
     return this.#first !== undefined
   }
 
-  enter(): Leave | Promise<Leave> {
-    return this.isHeld ? this.#wait() : this.barge()
+  acquire(): Unlock | Promise<Unlock> {
+    return this.isHeld ? this.#wait() : this.acquireAtOnce()
   }
 
-  /** Enters at once, beside any holder. Later arrivals wait for both. */
-  barge(): Leave {
+  /** Takes the lock without waiting, beside any holder. Later callers wait for both. */
+  acquireAtOnce(): Unlock {
     let generation = this.#generation
     this.#holders++
     return () => {
@@ -54,7 +54,7 @@ export class Gate {
     }
   }
 
-  #wait(): Promise<Leave> {
+  #wait(): Promise<Unlock> {
     return new Promise((admit, reject) => {
       const waiter: Waiter = { admit }
       const { timeout } = this.#options
@@ -79,7 +79,7 @@ export class Gate {
       const waiter = this.#first
       this.#first = waiter.next
       clearTimeout(waiter.timer)
-      waiter.admit?.(this.barge())
+      waiter.admit?.(this.acquireAtOnce())
     }
     if (this.#first) this.#startPatience()
     else this.#last = undefined
