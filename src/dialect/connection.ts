@@ -1,5 +1,6 @@
 import { CompiledQuery, type DatabaseConnection, type QueryResult } from 'kysely'
 import type { Transaction } from 'sequelize'
+import type { BorrowedConnection } from '../engines/borrowed-connection.js'
 import type { Command, Engine, Purpose, Statement } from '../engines/engine.js'
 import { isPlainSelect, isSelect } from '../engines/sql-text.js'
 import { backOff, retryOptionsOf, withinTimeout } from '../sequelize/retry.js'
@@ -10,7 +11,6 @@ import { markAsAborted, sessionTransactions } from './aborted.js'
 import { decoderOf } from './annotations.js'
 import type { KyselySequelizeDialectConfig } from './config.js'
 import { Execution, type Target } from './execution.js'
-import { Lease } from './lease.js'
 import type { RunOptions } from './options.js'
 import { streamRows } from './row-stream.js'
 import { noteStatement } from './savepoint-frame.js'
@@ -40,7 +40,7 @@ export class BridgeConnection implements DatabaseConnection {
   mayBePinned = false
 
   readonly #ambient: Transaction | undefined
-  #lease: Lease | undefined
+  #lease: BorrowedConnection | undefined
   #execution: Execution | undefined
   #isReleased = false
   #mayInterrupt = false
@@ -78,12 +78,12 @@ export class BridgeConnection implements DatabaseConnection {
     return this.#lease !== undefined
   }
 
-  async lease(purpose: Purpose): Promise<Lease> {
+  async lease(purpose: Purpose): Promise<BorrowedConnection> {
     return (this.#lease ??= await this.#borrow(purpose))
   }
 
   endLease(): void {
-    this.#lease?.end()
+    this.#lease?.giveBack()
     this.#lease = undefined
   }
 
@@ -118,7 +118,7 @@ export class BridgeConnection implements DatabaseConnection {
       compiled,
       () => options?.signal?.throwIfAborted(),
       options?.signal,
-      loan && new Lease(loan),
+      loan,
     )
     const { lease } = execution.plan
     try {
@@ -166,7 +166,7 @@ export class BridgeConnection implements DatabaseConnection {
       } catch (error) {
         const isFinal = isExpired || signal?.aborted || !this.#canRunAgain(keepsSession)
         if (isFinal || !(await backOff(retry, error, attempt))) throw error
-        if (this.#lease?.isBroken) this.endLease()
+        if (this.#lease?.brokenBy) this.endLease()
         continue
       }
       // Outside the retry: the statement has run, whether or not its rows can be read.
@@ -200,14 +200,14 @@ export class BridgeConnection implements DatabaseConnection {
     if (!execution) return true
     const { transaction } = execution.plan
     if (transaction) return isOpen(transaction) && execution.damage === 'none'
-    return !(keepsSession && this.#lease?.isBroken)
+    return !(keepsSession && this.#lease?.brokenBy)
   }
 
   async #prepare(
     compiled: CompiledQuery,
     assertWanted: () => void,
     signal: AbortSignal | undefined,
-    passing?: Lease,
+    passing?: BorrowedConnection,
   ): Promise<Execution> {
     const { transaction, config } = this
     const statement: Statement = {
@@ -222,7 +222,7 @@ export class BridgeConnection implements DatabaseConnection {
     if (transaction) {
       const raw = connectionOf(transaction)
       share(transaction)
-      const lease = this.#lease?.loan.raw === raw && this.frames[0] ? this.#lease : undefined
+      const lease = this.#lease?.raw === raw && this.frames[0] ? this.#lease : undefined
       return this.#executionOf(statement, { raw, lease, transaction }, () => {
         assertWanted()
         assertOpen(transaction)
@@ -231,7 +231,7 @@ export class BridgeConnection implements DatabaseConnection {
     }
     if (this.#readsReplica(compiled)) passing ??= await this.#borrow('replica')
     const lease = passing ?? (this.#lease ??= await this.#borrow('statement'))
-    return this.#executionOf(statement, { raw: lease.loan.raw, lease }, assertWanted)
+    return this.#executionOf(statement, { raw: lease.raw, lease }, assertWanted)
   }
 
   /** Only a lock that SQLite could not get is worth another try: that leaves everything as it was. */
@@ -284,16 +284,16 @@ export class BridgeConnection implements DatabaseConnection {
     return error
   }
 
-  #settle(lease: Lease | undefined): void {
+  #settle(lease: BorrowedConnection | undefined): void {
     // A replica is borrowed for one statement, so that no later write can land on it.
-    if (lease !== this.#lease) lease?.end()
-    else if (lease?.isEnded) this.#lease = undefined
+    if (lease !== this.#lease) lease?.giveBack()
+    else if (lease?.isGivenBack) this.#lease = undefined
   }
 
-  async #borrow(purpose: Purpose): Promise<Lease> {
-    const lease = new Lease(await this.engine.source.borrow(purpose))
+  async #borrow(purpose: Purpose): Promise<BorrowedConnection> {
+    const lease = await this.engine.source.borrow(purpose)
     if (!this.#isReleased) return lease
-    lease.end()
+    lease.giveBack()
     throw new Error('This connection has gone back to the pool.')
   }
 }

@@ -1,23 +1,15 @@
 import type { DatabaseConnection, Driver, TransactionSettings } from 'kysely'
 import type { Sequelize, Transaction } from 'sequelize'
 import type { Engine } from '../engines/engine.js'
-import { engineOf } from '../engines/index.js'
+import { engineOf, instanceState } from '../engines/index.js'
 import { afterCommitHooks } from '../sequelize/transactions.js'
-import { sharedByCopies } from '../util/copies.js'
 import { markAsAborted, marksShow, sessionTransactions } from './aborted.js'
 import type { KyselySequelizeDialectConfig } from './config.js'
 import { BridgeConnection } from './connection.js'
 import { SavepointFrame, sendInTransaction } from './savepoint-frame.js'
+import { share } from './shared-transaction.js'
 import { TransactionFrame } from './transaction-frame.js'
 import { coordinateWithOrm } from './turns.js'
-
-const closings = sharedByCopies('closings', () => new WeakMap<Sequelize, Promise<void>>())
-
-/** How many `afterCommit` hooks a transaction had at each of its named savepoints. */
-const hookCounts = sharedByCopies(
-  'hook counts',
-  () => new WeakMap<Transaction, Map<string, number>>(),
-)
 
 /** Kysely's driver on a Sequelize pool. {@link KyselySequelizeDialect} creates it for you. */
 export class KyselySequelizeDriver implements Driver {
@@ -77,13 +69,16 @@ export class KyselySequelizeDriver implements Driver {
 
   async savepoint(connection: DatabaseConnection, name: string): Promise<void> {
     const transaction = await this.#send(connection, 'savepoint', name)
-    const counts = hookCounts.get(transaction) ?? new Map<string, number>()
-    hookCounts.set(transaction, counts.set(name, afterCommitHooks(transaction).length))
+    const hookCount = afterCommitHooks(transaction).length
+    share(transaction).namedSavepoints.push({ transaction, name, hookCount })
   }
 
   async rollbackToSavepoint(connection: DatabaseConnection, name: string): Promise<void> {
     const transaction = await this.#send(connection, 'rollbackTo', name)
-    afterCommitHooks(transaction).splice(hookCounts.get(transaction)?.get(name) ?? Infinity)
+    const savepoint = share(transaction).namedSavepoints.findLast(
+      (one) => one.transaction === transaction && one.name === name,
+    )
+    if (savepoint) afterCommitHooks(transaction).splice(savepoint.hookCount)
   }
 
   async releaseSavepoint(connection: DatabaseConnection, name: string): Promise<void> {
@@ -92,9 +87,7 @@ export class KyselySequelizeDriver implements Driver {
 
   async destroy(): Promise<void> {
     const { sequelize, closeOnDestroy = true } = this.#config
-    if (!closeOnDestroy) return
-    if (!closings.has(sequelize)) closings.set(sequelize, closeOnce(sequelize))
-    await closings.get(sequelize)
+    if (closeOnDestroy) await (instanceState(sequelize).closing ??= closeOnce(sequelize))
   }
 
   async #send(
@@ -116,7 +109,7 @@ async function closeOnce(sequelize: Sequelize): Promise<void> {
   } catch (error) {
     // SQLite objects to closing a handle that the app has closed already.
     if ((error as { code?: string }).code === 'SQLITE_MISUSE') return
-    closings.delete(sequelize)
+    instanceState(sequelize).closing = undefined
     throw error
   }
 }

@@ -1,7 +1,8 @@
 import type { CompiledQuery, QueryResult } from 'kysely'
 import type { Sequelize, Transaction } from 'sequelize'
+import type { Access, BorrowedConnection } from '../engines/borrowed-connection.js'
+import { connectionState } from '../engines/connection-state.js'
 import type {
-  Access,
   BoundStatement,
   Command,
   Damage,
@@ -13,18 +14,17 @@ import { isSelect } from '../engines/sql-text.js'
 import { toSequelizeError } from '../sequelize/errors.js'
 import type { Logging, RawConnection } from '../sequelize/internals.js'
 import { isReported, QueryReport, type Destination } from '../sequelize/query-report.js'
-import { stateOf } from '../sequelize/transactions.js'
+import { fieldsOf } from '../sequelize/transactions.js'
 import type { Unlock } from '../util/lock.js'
 import type { Row } from '../util/objects.js'
 import { ignore } from '../util/promises.js'
-import type { Lease } from './lease.js'
 import { assertOpen, finishEnded, recordDamage, share } from './shared-transaction.js'
-import { enterTransaction, turnsOf } from './turns.js'
+import { enterTransaction } from './turns.js'
 
 /** Where a statement runs. A transaction of Kysely's own has both a lease and a transaction. */
 export interface Target {
   readonly raw: RawConnection
-  readonly lease?: Lease | undefined
+  readonly lease?: BorrowedConnection | undefined
   readonly transaction?: Transaction | undefined
 }
 
@@ -115,9 +115,11 @@ export class Execution {
     const promotion =
       transaction && access === 'write' && !command && engine.source.beforeWrite?.(raw)
     if (promotion) await promotion
-    const unlockLoan = !transaction && lease?.loan.enter ? await lease.loan.enter(access) : ignore
+    const unlockLoan = !transaction && lease?.lockFor ? await lease.lockFor(access) : ignore
     const turn =
-      transaction && !command ? enterTransaction(raw, transaction) : turnsOf(raw).acquire()
+      transaction && !command
+        ? enterTransaction(raw, transaction)
+        : connectionState(raw).lock.acquire()
     const unlockTurn = typeof turn === 'function' ? turn : await turn
     const unlock: Unlock = () => {
       unlockTurn()
@@ -183,7 +185,7 @@ export class Execution {
     const isTakenOver =
       !plan.transaction &&
       transaction &&
-      (raw !== plan.raw || stateOf(transaction).connection === raw)
+      (raw !== plan.raw || fieldsOf(transaction).connection === raw)
     if (isTakenOver) plan.lease?.disown()
     if (transaction) share(transaction)
     const assertWanted = (): void => {
@@ -196,11 +198,11 @@ export class Execution {
   /** The usual case: a pooled connection that nobody else can be using. */
   #enterAtOnce(): Unlock | undefined {
     const { raw, lease, transaction, assertWanted } = this.plan
-    const turns = turnsOf(raw)
-    if (transaction || lease?.loan.enter || turns.isHeld) return undefined
+    const { lock } = connectionState(raw)
+    if (transaction || lease?.lockFor || lock.isHeld) return undefined
     assertWanted()
     lease?.assertUsable()
-    return turns.acquireAtOnce()
+    return lock.acquireAtOnce()
   }
 
   async #account(driverError: Error): Promise<Error> {
@@ -219,7 +221,7 @@ export class Execution {
   #suffer(damage: Damage, error: Error): void {
     const { lease, transaction, isBoundary } = this.plan
     this.damage = damage
-    if (damage === 'connection') lease?.break(error)
+    if (damage === 'connection' && lease) lease.brokenBy ??= error
     // A hook that made the transaction commits it next, and a refusal would hide this error.
     if (this.#isMoved && damage === 'poisoned') this.#poisonedBy = error
     else if (transaction && !isBoundary) recordDamage(transaction, damage, error)

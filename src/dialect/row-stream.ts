@@ -1,11 +1,12 @@
-import type { Access, Cursor } from '../engines/engine.js'
+import type { Access } from '../engines/borrowed-connection.js'
+import { connectionState } from '../engines/connection-state.js'
+import type { Cursor } from '../engines/engine.js'
 import { isSelect } from '../engines/sql-text.js'
 import { driverErrorOf, withCallerStack } from '../sequelize/errors.js'
 import type { Unlock } from '../util/lock.js'
 import type { Row } from '../util/objects.js'
 import { ignore } from '../util/promises.js'
 import type { Execution } from './execution.js'
-import { turnsOf } from './turns.js'
 
 interface RowSource {
   read(): Promise<Row[]>
@@ -104,13 +105,13 @@ class BlockingSource implements RowSource {
     this.#execution = execution
     this.#cursor = cursor
     this.#chunkSize = chunkSize
-    const turns = turnsOf(execution.plan.raw)
+    const { lock } = connectionState(execution.plan.raw)
     this.#unlock = () => {
-      turns.onWait = undefined
+      lock.onWait = undefined
       unlock()
     }
-    turns.onWait = () => void this.#inOrder(() => this.#spill())
-    if (turns.hasWaiters) turns.onWait()
+    lock.onWait = () => void this.#inOrder(() => this.#spill())
+    if (lock.hasWaiters) lock.onWait()
   }
 
   read(): Promise<Row[]> {

@@ -5,8 +5,7 @@ import { IN_FAILED_TRANSACTION } from '../engines/postgres/client.js'
 import { isSelect } from '../engines/sql-text.js'
 import { driverErrorOf } from '../sequelize/errors.js'
 import { acquireTimeout } from '../sequelize/pool.js'
-import { adoptTransaction, afterCommitHooks, rootOf, stateOf } from '../sequelize/transactions.js'
-import { sharedByCopies } from '../util/copies.js'
+import { adoptTransaction, afterCommitHooks, fieldsOf, rootOf } from '../sequelize/transactions.js'
 import { Lock, type Unlock } from '../util/lock.js'
 import type { BridgeConnection } from './connection.js'
 import { assertOpen, connectionOf, isOpen, markEndedBy, share } from './shared-transaction.js'
@@ -16,11 +15,9 @@ const STILL_OPEN =
   'Timed out waiting for another savepoint of this transaction to end. ' +
   'Savepoints on one connection nest; they cannot run side by side.'
 
-const savepointNames = sharedByCopies('savepoint names', () => ({ count: 0 }))
-
 /** Records a write that one savepoint makes while a later one is open, and could undo. */
 export function noteStatement(transaction: Transaction, compiled: CompiledQuery): void {
-  const open = stateOf(transaction).parent && share(transaction).savepoints
+  const open = fieldsOf(transaction).parent && share(transaction).savepoints
   const index = open?.findIndex((frame) => frame.transaction === transaction) ?? -1
   if (!open || index < 0 || isSelect(compiled)) return
   for (const later of open.slice(index + 1)) later.guests.add(open[index]!)
@@ -48,7 +45,7 @@ export class SavepointFrame implements Frame {
   readonly #connection: BridgeConnection
   readonly #parent: Transaction
   readonly #open: SavepointFrame[]
-  readonly #name = `kysely_savepoint_${savepointNames.count++}`
+  readonly #name: string
   readonly #parentHookCount: number
   readonly #life: Lock
   readonly #endLife: Unlock
@@ -85,6 +82,7 @@ export class SavepointFrame implements Frame {
     this.#connection = connection
     this.#parent = parent
     this.#open = open
+    this.#name = `kysely_savepoint_${share(parent).savepointCount++}`
     this.#parentHookCount = afterCommitHooks(parent).length
     this.#life = new Lock({ timeout: acquireTimeout(sequelize, STILL_OPEN) })
     this.#endLife = this.#life.acquireAtOnce()
@@ -102,7 +100,7 @@ export class SavepointFrame implements Frame {
             'with it. Await one db.transaction() before starting the next in the same transaction.',
         )
       }
-      stateOf(this.transaction).finished = 'commit'
+      fieldsOf(this.transaction).finished = 'commit'
       await this.#send(this.#connection.engine.transactions.release(this.#name))
     } catch (error) {
       const { code } = driverErrorOf(error) as { code?: string }
@@ -127,7 +125,7 @@ export class SavepointFrame implements Frame {
     // Under CLS, the ORM's calls inside a savepoint hang their hooks on the transaction around it.
     if (!this.isExclusive) afterCommitHooks(this.#parent).splice(this.#parentHookCount)
     for (const guest of this.guests) guest.hasLostWrites = true
-    stateOf(this.transaction).finished = 'rollback'
+    fieldsOf(this.transaction).finished = 'rollback'
     try {
       await this.#send(this.#connection.engine.transactions.rollbackTo(this.#name))
     } catch (error) {
@@ -148,7 +146,7 @@ export class SavepointFrame implements Frame {
   }
 
   private close(outcome: 'commit' | 'rollback'): void {
-    stateOf(this.transaction).finished = outcome
+    fieldsOf(this.transaction).finished = outcome
     const index = this.#open.indexOf(this)
     if (index >= 0) this.#open.splice(index, 1)
     this.#endLife()
@@ -160,7 +158,7 @@ export class SavepointFrame implements Frame {
 }
 
 function assertInherited(parent: Transaction, settings: TransactionSettings): void {
-  const outerLevel = stateOf(rootOf(parent)).options.isolationLevel?.toLowerCase()
+  const outerLevel = fieldsOf(rootOf(parent)).options.isolationLevel?.toLowerCase()
   const { isolationLevel = outerLevel, accessMode } = settings
   if (isolationLevel === outerLevel && !accessMode) return
   throw new Error(

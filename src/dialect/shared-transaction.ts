@@ -3,52 +3,54 @@ import type { Damage } from '../engines/engine.js'
 import type { RawConnection } from '../sequelize/internals.js'
 import {
   afterCommitHooks,
-  isAdopted,
+  fieldsOf,
   onFailedEnding,
   outcomeOf,
   rootOf,
-  stateOf,
 } from '../sequelize/transactions.js'
 import { sharedByCopies } from '../util/copies.js'
 import { ignore } from '../util/promises.js'
 import type { SavepointFrame } from './savepoint-frame.js'
 
 /** What the bridge knows about a top-level transaction that Kysely has taken part in. */
-export interface SharedTransaction {
+export interface TransactionState {
   /** The error with which the server, or a lost connection, ended it. */
   endedBy?: Error
   /** A statement has failed, and only a rollback to a savepoint would have healed it. */
   mayBePoisoned?: boolean
   /** The savepoints that Kysely has open in it, outermost first. */
   readonly savepoints: SavepointFrame[]
+  /** How many it has opened so far, which numbers the next. */
+  savepointCount: number
+  /** Each `trx.savepoint(name)`, with how many `afterCommit` hooks a rollback to it keeps. */
+  readonly namedSavepoints: { transaction: Transaction; name: string; hookCount: number }[]
+  /** Whether Kysely began it, and so sends its commit or rollback. */
+  isOwnedByKysely?: boolean
 }
 
 export const HALF_DONE =
   'This transaction cannot commit while a db.transaction() or upsert() inside it is half done. ' +
   'Await that first.'
 
-const sharedTransactions = sharedByCopies(
-  'shared transactions',
-  () => new WeakMap<Transaction, SharedTransaction>(),
-)
+const states = sharedByCopies('transactions', () => new WeakMap<Transaction, TransactionState>())
 
-export function sharedStateOf(transaction: Transaction): SharedTransaction | undefined {
-  return sharedTransactions.get(rootOf(transaction))
+export function transactionState(transaction: Transaction): TransactionState | undefined {
+  return states.get(rootOf(transaction))
 }
 
-export function share(transaction: Transaction): SharedTransaction {
-  const known = sharedStateOf(transaction)
+export function share(transaction: Transaction): TransactionState {
+  const known = transactionState(transaction)
   if (known) return known
   const root = rootOf(transaction)
-  const shared: SharedTransaction = { savepoints: [] }
-  sharedTransactions.set(root, shared)
+  const shared: TransactionState = { savepoints: [], savepointCount: 0, namedSavepoints: [] }
+  states.set(root, shared)
   // The ORM would run them after a failed commit too.
   onFailedEnding(root, () => void afterCommitHooks(root).splice(0))
   return shared
 }
 
 export function assertOwnedBy(sequelize: Sequelize, transaction: Transaction): void {
-  if (stateOf(transaction).sequelize === sequelize) return
+  if (fieldsOf(transaction).sequelize === sequelize) return
   throw new Error(
     'This transaction belongs to another Sequelize instance. ' +
       'Use a Kysely that was created on the same instance.',
@@ -56,11 +58,11 @@ export function assertOwnedBy(sequelize: Sequelize, transaction: Transaction): v
 }
 
 export function isOpen(transaction: Transaction): boolean {
-  return !outcomeOf(transaction) && !sharedStateOf(transaction)?.endedBy
+  return !outcomeOf(transaction) && !transactionState(transaction)?.endedBy
 }
 
 export function assertNotEndedByServer(transaction: Transaction): void {
-  const cause = sharedStateOf(transaction)?.endedBy
+  const cause = transactionState(transaction)?.endedBy
   if (!cause) return
   throw new Error(
     `This transaction was ended by an earlier error (${cause.message}), ` +
@@ -81,7 +83,7 @@ export function assertOpen(transaction: Transaction): void {
 
 export function connectionOf(transaction: Transaction): RawConnection {
   assertOpen(transaction)
-  const { connection } = stateOf(transaction)
+  const { connection } = fieldsOf(transaction)
   if (connection) return connection
   throw new Error('This transaction has not begun. Await sequelize.transaction() first.')
 }
@@ -99,6 +101,6 @@ export function recordDamage(transaction: Transaction, damage: Damage, error: Er
 /** Rolls the ORM's transaction back and marks it finished, as the ORM does after a deadlock. */
 export async function finishEnded(transaction: Transaction): Promise<void> {
   const root = rootOf(transaction)
-  if (!isAdopted(root) && !stateOf(root).finished) await root.rollback().catch(ignore)
-  stateOf(root).finished ??= 'rollback'
+  if (!share(root).isOwnedByKysely && !fieldsOf(root).finished) await root.rollback().catch(ignore)
+  fieldsOf(root).finished ??= 'rollback'
 }

@@ -1,16 +1,16 @@
 import { validateTransactionSettings, type IsolationLevel, type TransactionSettings } from 'kysely'
 import type { Transaction } from 'sequelize'
-import type { Access, Command, TransactionPlan } from '../engines/engine.js'
+import type { Access, BorrowedConnection } from '../engines/borrowed-connection.js'
+import type { Command, TransactionPlan } from '../engines/engine.js'
 import { driverErrorOf } from '../sequelize/errors.js'
 import { labelConnection, labelOf } from '../sequelize/pool.js'
 import { defaultIsolationLevel } from '../sequelize/settings.js'
-import { adoptTransaction, afterCommitHooks, stateOf } from '../sequelize/transactions.js'
+import { adoptTransaction, afterCommitHooks, fieldsOf } from '../sequelize/transactions.js'
 import type { Unlock } from '../util/lock.js'
 import { ignore } from '../util/promises.js'
 import { abortedError } from './aborted.js'
 import type { BridgeConnection } from './connection.js'
 import type { Target } from './execution.js'
-import type { Lease } from './lease.js'
 import { assertNotEndedByServer, assertOpen, HALF_DONE, share } from './shared-transaction.js'
 
 /** A transaction that Kysely opened: a whole one, or a savepoint in a shared one. */
@@ -37,7 +37,7 @@ export class TransactionFrame implements Frame {
   wasAborted = false
 
   readonly #connection: BridgeConnection
-  readonly #lease: Lease
+  readonly #lease: BorrowedConnection
   readonly #plan: TransactionPlan
   readonly #keepsSession: boolean
   readonly #label: string | undefined
@@ -64,11 +64,11 @@ export class TransactionFrame implements Frame {
 
   private constructor(
     connection: BridgeConnection,
-    lease: Lease,
+    lease: BorrowedConnection,
     settings: TransactionSettings,
     keepsSession: boolean,
   ) {
-    const { raw } = lease.loan
+    const { raw } = lease
     this.#connection = connection
     this.#lease = lease
     this.#plan = connection.engine.transactions.plan(raw, settings)
@@ -78,7 +78,7 @@ export class TransactionFrame implements Frame {
     this.transaction = adoptTransaction(connection.config.sequelize, raw, {
       isolationLevel: settings.isolationLevel?.toUpperCase(),
     })
-    share(this.transaction)
+    share(this.transaction).isOwnedByKysely = true
   }
 
   async commit(): Promise<void> {
@@ -86,7 +86,7 @@ export class TransactionFrame implements Frame {
     try {
       assertOpen(transaction)
       if (share(transaction).savepoints.length > 0) throw new Error(HALF_DONE)
-      stateOf(transaction).finished = 'commit'
+      fieldsOf(transaction).finished = 'commit'
       const { rows } = await this.#send(this.#plan.commit, () =>
         assertNotEndedByServer(transaction),
       )
@@ -110,7 +110,7 @@ export class TransactionFrame implements Frame {
   }
 
   async #begin(access: Access): Promise<void> {
-    this.#unlock = (await this.#lease.loan.enter?.(access)) ?? ignore
+    this.#unlock = (await this.#lease.lockFor?.(access)) ?? ignore
     let sent = 0
     try {
       for (const command of this.#plan.begin) {
@@ -118,11 +118,11 @@ export class TransactionFrame implements Frame {
         sent++
       }
     } catch (error) {
-      stateOf(this.transaction).finished = 'rollback'
+      fieldsOf(this.transaction).finished = 'rollback'
       // A log or a hook can throw after the statement has run.
       if (driverErrorOf(error) === error) await this.#sendOrBreak(this.#plan.rollback)
       // A mode that was set for this transaction would pass to the connection's next one.
-      if (sent > 0 && !this.#plan.restore) this.#lease.break(error as Error)
+      if (sent > 0 && !this.#plan.restore) this.#lease.brokenBy ??= error as Error
       await this.#finish()
       throw error
     }
@@ -131,7 +131,7 @@ export class TransactionFrame implements Frame {
   /** Never throws: a connection that cannot roll back is destroyed, which does the same. */
   async #undo(): Promise<void> {
     if (!this.#unlock) return
-    stateOf(this.transaction).finished = 'rollback'
+    fieldsOf(this.transaction).finished = 'rollback'
     await this.#sendOrBreak(this.#plan.rollback)
     await this.#finish()
   }
@@ -139,7 +139,7 @@ export class TransactionFrame implements Frame {
   async #finish(): Promise<void> {
     if (this.#plan.restore) await this.#sendOrBreak(this.#plan.restore)
     // An ORM savepoint leaves its own label behind.
-    labelConnection(this.#lease.loan.raw, this.#label)
+    labelConnection(this.#lease.raw, this.#label)
     this.#unlock?.()
     this.#unlock = undefined
   }
@@ -152,14 +152,14 @@ export class TransactionFrame implements Frame {
   }
 
   async #sendOrBreak(command: Command): Promise<void> {
-    if (this.#lease.isBroken) return
-    await this.#send(command).catch((error: Error) => this.#lease.break(error))
+    if (this.#lease.brokenBy) return
+    await this.#send(command).catch((error: Error) => (this.#lease.brokenBy ??= error))
   }
 
   #send(command: Command, assertWanted = ignore): ReturnType<BridgeConnection['send']> {
     const lease = this.#lease
     const { transaction } = this
-    const target = { raw: lease.loan.raw, lease, transaction, isBoundary: true, assertWanted }
+    const target = { raw: lease.raw, lease, transaction, isBoundary: true, assertWanted }
     return this.#connection.send(command, target)
   }
 }

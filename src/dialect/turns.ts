@@ -1,37 +1,21 @@
 import { CompiledQuery } from 'kysely'
 import type { Sequelize, Transaction } from 'sequelize'
+import { connectionState } from '../engines/connection-state.js'
 import type { Engine } from '../engines/engine.js'
+import { instanceState } from '../engines/index.js'
 import { driverErrorOf } from '../sequelize/errors.js'
 import type { RawConnection } from '../sequelize/internals.js'
 import { interceptOrmStatements, type OrmStatement } from '../sequelize/orm-statements.js'
 import { outcomeOf, rootOf } from '../sequelize/transactions.js'
-import { sharedByCopies } from '../util/copies.js'
-import { Lock, type Unlock } from '../util/lock.js'
+import type { Unlock } from '../util/lock.js'
 import { abortedError } from './aborted.js'
 import {
   assertNotEndedByServer,
   assertOpen,
   HALF_DONE,
   recordDamage,
-  sharedStateOf,
+  transactionState,
 } from './shared-transaction.js'
-
-/**
- * One statement at a time on a connection. A driver would queue them too, but it goes on to the
- * next after an error has ended the transaction, and that statement then commits by itself.
- */
-class Turns extends Lock {
-  ormStatements = 0
-}
-
-const turnsByConnection = sharedByCopies('turns', () => new WeakMap<RawConnection, Turns>())
-const coordinated = sharedByCopies('coordinated instances', () => new WeakSet<Sequelize>())
-
-export function turnsOf(raw: RawConnection): Turns {
-  let turns = turnsByConnection.get(raw)
-  if (!turns) turnsByConnection.set(raw, (turns = new Turns()))
-  return turns
-}
 
 /** Takes a turn for an ordinary statement, but not inside someone else's exclusive savepoint. */
 export async function enterTransaction(
@@ -39,8 +23,8 @@ export async function enterTransaction(
   transaction: Transaction,
 ): Promise<Unlock> {
   for (;;) {
-    const unlock = await turnsOf(raw).acquire()
-    const last = sharedStateOf(transaction)?.savepoints.at(-1)
+    const unlock = await connectionState(raw).lock.acquire()
+    const last = transactionState(transaction)?.savepoints.at(-1)
     if (!last?.isExclusive || last.transaction === transaction) return unlock
     unlock()
     await last.ended()
@@ -51,8 +35,9 @@ export async function enterTransaction(
 
 /** Makes the ORM take turns with Kysely in the transactions that they share. */
 export function coordinateWithOrm(sequelize: Sequelize, engine: Engine): void {
-  if (coordinated.has(sequelize)) return
-  coordinated.add(sequelize)
+  const state = instanceState(sequelize)
+  if (state.hasQueryHook) return
+  state.hasQueryHook = true
   const { orderOrm } = engine.source
   interceptOrmStatements(sequelize, (statement, run) => {
     const { raw, transaction } = statement
@@ -68,36 +53,36 @@ async function runInTurn(
   transaction: Transaction,
   run: () => Promise<unknown>,
 ): Promise<unknown> {
-  const turns = turnsOf(raw)
-  const isShared = sharedStateOf(transaction) !== undefined
+  const { lock } = connectionState(raw)
+  const isShared = transactionState(transaction) !== undefined
   const isOrdinary = !boundary && !undoes
   // The ORM does not look past a savepoint at the transaction around it.
   if (isShared && isOrdinary) assertOpen(transaction)
   if (isShared && undoes && !boundary) assertOuterOpen(transaction)
   // After a deadlock the ORM rolls back from inside the statement that holds the turn.
-  const waits = isShared && !(undoes && turns.ormStatements > 0)
-  const isHalfDone = boundary === 'commit' && sharedStateOf(transaction)?.savepoints.length
+  const waits = isShared && !(undoes && connectionState(raw).ormStatements > 0)
+  const isHalfDone = boundary === 'commit' && transactionState(transaction)?.savepoints.length
   const unlock = !waits
-    ? turns.acquireAtOnce()
-    : await (isOrdinary ? enterTransaction(raw, transaction) : turns.acquire())
-  turns.ormStatements++
+    ? lock.acquireAtOnce()
+    : await (isOrdinary ? enterTransaction(raw, transaction) : lock.acquire())
+  connectionState(raw).ormStatements++
   try {
     if (isHalfDone) throw new Error(HALF_DONE)
     if (isShared && !undoes) assertNotEndedByServer(transaction)
     if (isShared && isOrdinary && outcomeOf(transaction) === 'rollback') assertOpen(transaction)
-    if (boundary === 'commit' && sharedStateOf(transaction)?.mayBePoisoned) {
+    if (boundary === 'commit' && transactionState(transaction)?.mayBePoisoned) {
       await assertNotPoisoned(engine, raw)
     }
     return await run()
   } catch (error) {
     const isFromDriver = driverErrorOf(error) !== error
-    if (isFromDriver && !boundary && sharedStateOf(transaction) && isRootOpen(transaction)) {
+    if (isFromDriver && !boundary && transactionState(transaction) && isRootOpen(transaction)) {
       const damage = await engine.damage(raw, driverErrorOf(error), true)
       recordDamage(transaction, damage, error as Error)
     }
     throw error
   } finally {
-    turns.ormStatements--
+    connectionState(raw).ormStatements--
     unlock()
   }
 }

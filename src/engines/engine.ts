@@ -1,8 +1,8 @@
 import type { CompiledQuery, Dialect, QueryResult, TransactionSettings } from 'kysely'
 import type { RawConnection } from '../sequelize/internals.js'
 import type { OrmInterceptor } from '../sequelize/orm-statements.js'
-import type { Unlock } from '../util/lock.js'
 import type { Row } from '../util/objects.js'
+import type { BorrowedConnection } from './borrowed-connection.js'
 import type { SqlScanner } from './sql-text.js'
 
 export type EngineName = 'postgres' | 'mysql' | 'mariadb' | 'sqlite' | 'mssql'
@@ -127,25 +127,15 @@ export interface Cursor {
 }
 
 export type Purpose = 'replica' | 'statement' | 'transaction'
-export type Access = 'chunk' | 'read' | 'write' | 'transaction' | 'read-only transaction'
 
 export interface ConnectionSource {
-  borrow(purpose: Purpose): Promise<Loan>
+  borrow(purpose: Purpose): Promise<BorrowedConnection>
   /** A connection for one streamed select alone, where sharing would hold others back. */
-  borrowForStream?(): Promise<Loan | undefined>
+  borrowForStream?(): Promise<BorrowedConnection | undefined>
   /** Waits until the transaction on this connection, which has only read so far, may write. */
   beforeWrite?(raw: RawConnection): Promise<void> | undefined
   /** Orders the ORM's statements where the engine has no pool to do it. */
   readonly orderOrm?: OrmInterceptor
-}
-
-export interface Loan {
-  readonly raw: RawConnection
-  /** Waits until this kind of work cannot mix with, or be locked out by, someone else's. */
-  enter?(access: Access): Promise<Unlock>
-  giveBack(broken: boolean): void
-  /** Ends the loan without releasing the connection. */
-  forget?(): void
 }
 
 /** A statement that controls a transaction. */

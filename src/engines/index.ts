@@ -15,26 +15,35 @@ const FACTORIES: Readonly<Record<EngineName, (sequelize: Sequelize) => Engine>> 
   mssql: createMssqlEngine,
 }
 
-const engines = sharedByCopies('engines', () => new WeakMap<Sequelize, Engine>())
-
-/** One engine for each instance, so that every dialect on it shares the same ordering. */
-export function engineOf(sequelize: Sequelize): Engine {
-  let engine = engines.get(sequelize)
-  if (!engine) {
-    engine = FACTORIES[engineNameOf(sequelize)](sequelize)
-    engines.set(sequelize, engine)
-  }
-  return engine
+/** All that this package knows about one Sequelize instance, for every Kysely on it. */
+interface InstanceState {
+  readonly engine: Engine
+  /** Whether the hook that makes Sequelize's statements take turns has been added. */
+  hasQueryHook?: boolean
+  /** The `sequelize.close()` that the first `db.destroy()` started. */
+  closing?: Promise<void>
 }
 
-function engineNameOf(sequelize: Sequelize): EngineName {
+const states = sharedByCopies('instances', () => new WeakMap<Sequelize, InstanceState>())
+
+export function instanceState(sequelize: Sequelize): InstanceState {
+  let state = states.get(sequelize)
+  if (!state) states.set(sequelize, (state = { engine: factoryFor(sequelize)(sequelize) }))
+  return state
+}
+
+export function engineOf(sequelize: Sequelize): Engine {
+  return instanceState(sequelize).engine
+}
+
+function factoryFor(sequelize: Sequelize): (sequelize: Sequelize) => Engine {
   if (typeof (sequelize as Partial<Sequelize> | undefined)?.getDialect !== 'function') {
     throw new TypeError(
       `The "sequelize" option must be a Sequelize instance, but it is ${kindOf(sequelize)}.`,
     )
   }
   const name = sequelize.getDialect()
-  if (Object.hasOwn(FACTORIES, name)) return name as EngineName
+  if (Object.hasOwn(FACTORIES, name)) return FACTORIES[name as EngineName]
   throw new Error(
     `Sequelize's "${name}" dialect is not supported. ` +
       `Use one of: ${Object.keys(FACTORIES).join(', ')}.`,

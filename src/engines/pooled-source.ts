@@ -1,6 +1,7 @@
 import type { Sequelize } from 'sequelize'
 import type { RawConnection } from '../sequelize/internals.js'
 import { borrowConnection, destroyConnection, returnConnection } from '../sequelize/pool.js'
+import { BorrowedConnection } from './borrowed-connection.js'
 import type { ConnectionSource } from './engine.js'
 
 interface PoolingRules {
@@ -14,14 +15,13 @@ export function pooledSource(sequelize: Sequelize, rules: PoolingRules = {}): Co
   return {
     async borrow(purpose) {
       const raw = await borrowConnection(sequelize, purpose === 'replica')
-      return {
-        raw,
-        giveBack(broken) {
-          if (!broken && !rules.isUnfit?.(raw)) return returnConnection(sequelize, raw)
+      return new BorrowedConnection(raw, {
+        giveBack(isBroken) {
+          if (!isBroken && !rules.isUnfit?.(raw)) return returnConnection(sequelize, raw)
           rules.sever?.(raw)
           destroyConnection(sequelize, raw)
         },
-      }
+      })
     },
   }
 }

@@ -5,7 +5,7 @@ import {
   type OrmQueryOptions,
   type RawConnection,
 } from './internals.js'
-import { stateOf } from './transactions.js'
+import { fieldsOf } from './transactions.js'
 
 export const HOOK_NAME = 'kysely-sequelize-bridge'
 
@@ -53,7 +53,7 @@ function boundaryOf(
   sql: string,
 ): OrmStatement['boundary'] {
   if (options.completesTransaction) {
-    return stateOf(transaction).parent ? undefined : stateOf(transaction).finished
+    return fieldsOf(transaction).parent ? undefined : fieldsOf(transaction).finished
   }
   return /^BEGIN \w+ TRANSACTION;$/.test(sql) ? 'begin' : undefined
 }

@@ -7,7 +7,7 @@ import {
   type RawConnection,
 } from './internals.js'
 import { hasQueryHooks } from './orm-statements.js'
-import { stateOf } from './transactions.js'
+import { fieldsOf } from './transactions.js'
 
 export interface ReportedQuery {
   readonly sql: string
@@ -88,7 +88,7 @@ export class QueryReport {
   #text(): string {
     const { sql, parameters } = this.#reported
     const { transaction } = this.#options
-    const line = `(${transaction ? stateOf(transaction).id : 'default'}): ${sql}`
+    const line = `(${transaction ? fieldsOf(transaction).id : 'default'}): ${sql}`
     if (parameters.length === 0 || !this.#isOn('logQueryParameters')) return line
     return `${line}${sql.endsWith(';') ? '' : ';'} ${parameters.map(showParameter).join(', ')}`
   }

@@ -1,5 +1,4 @@
 import type { Sequelize, Transaction } from 'sequelize'
-import { sharedByCopies } from '../util/copies.js'
 import { internalsOf, type RawConnection } from './internals.js'
 
 export type Outcome = 'commit' | 'rollback'
@@ -16,7 +15,8 @@ interface TransactionInternals {
   finished?: Outcome
 }
 
-export function stateOf(transaction: Transaction): TransactionInternals {
+/** The fields of a transaction that Sequelize's types leave out. */
+export function fieldsOf(transaction: Transaction): TransactionInternals {
   return transaction as unknown as TransactionInternals
 }
 
@@ -25,13 +25,13 @@ export function isTransaction(value: unknown): value is Transaction {
 }
 
 export function rootOf(transaction: Transaction): Transaction {
-  const { parent } = stateOf(transaction)
+  const { parent } = fieldsOf(transaction)
   return parent ? rootOf(parent) : transaction
 }
 
 /** How a transaction, or one that encloses it, has ended. A rollback anywhere wins. */
 export function outcomeOf(transaction: Transaction): Outcome | undefined {
-  const { finished, parent } = stateOf(transaction)
+  const { finished, parent } = fieldsOf(transaction)
   const outer = parent && outcomeOf(parent)
   return outer === 'rollback' ? outer : (finished ?? outer)
 }
@@ -39,10 +39,8 @@ export function outcomeOf(transaction: Transaction): Outcome | undefined {
 /** The CLS namespace is shared by every instance, so its transaction may be someone else's. */
 export function ambientTransaction(sequelize: Sequelize): Transaction | undefined {
   const current = internalsOf(sequelize).constructor._cls?.get('transaction')
-  return isTransaction(current) && stateOf(current).sequelize === sequelize ? current : undefined
+  return isTransaction(current) && fieldsOf(current).sequelize === sequelize ? current : undefined
 }
-
-const adopted = sharedByCopies('adopted transactions', () => new WeakSet<Transaction>())
 
 /** A real `Transaction` whose begin and end are Kysely's to send. */
 export function adoptTransaction(
@@ -51,18 +49,13 @@ export function adoptTransaction(
   options: { readonly isolationLevel?: string; readonly transaction?: Transaction },
 ): Transaction {
   const transaction = new (internalsOf(sequelize).constructor.Transaction)(sequelize, options)
-  stateOf(transaction).connection = raw
+  fieldsOf(transaction).connection = raw
   transaction.commit = transaction.rollback = refuseToFinish
-  adopted.add(transaction)
   return transaction
 }
 
-export function isAdopted(transaction: Transaction): boolean {
-  return adopted.has(transaction)
-}
-
 export function afterCommitHooks(transaction: Transaction): ((owner: Transaction) => unknown)[] {
-  return stateOf(transaction)._afterCommitHooks
+  return fieldsOf(transaction)._afterCommitHooks
 }
 
 /** Runs when the ORM gives up on a commit or rollback, after its last retry and before its hooks. */
@@ -70,7 +63,7 @@ export function onFailedEnding(
   transaction: Transaction,
   listener: () => Promise<void> | void,
 ): void {
-  const state = stateOf(transaction)
+  const state = fieldsOf(transaction)
   const cleanUp = state.forceCleanup.bind(state)
   state.forceCleanup = async () => {
     await listener()

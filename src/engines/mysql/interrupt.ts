@@ -2,6 +2,7 @@ import type { Sequelize } from 'sequelize'
 import type { RawConnection } from '../../sequelize/internals.js'
 import { withControlConnection } from '../../sequelize/pool.js'
 import type { Row } from '../../util/objects.js'
+import { connectionState } from '../connection-state.js'
 import type { Interruption } from '../engine.js'
 import type { MysqlClient } from './client.js'
 
@@ -12,6 +13,8 @@ const IDENTIFY = `select cast(connection_id() as char) as thread, concat_ws(' ',
 /** A load balancer may hand the next control connection to the right server. */
 const CONTROL_ATTEMPTS = 3
 
+const stateOfClient = connectionState<{ server: Promise<string | undefined>; isCut: boolean }>
+
 /**
  * Stops running statements. `kill` takes a thread's number, which on another server is someone
  * else's, so it is sent only where the server is known to be the statement's own.
@@ -19,33 +22,30 @@ const CONTROL_ATTEMPTS = 3
 export class Interrupter {
   readonly #sequelize: Sequelize
   readonly #clientOf: (raw: RawConnection) => MysqlClient
-  readonly #servers = new WeakMap<RawConnection, Promise<string | undefined>>()
-  readonly #cut = new WeakSet<RawConnection>()
 
   constructor(sequelize: Sequelize, clientOf: (raw: RawConnection) => MysqlClient) {
     this.#sequelize = sequelize
     this.#clientOf = clientOf
   }
 
-  /** Asks a connection, once, which server it has reached. A busy one could not answer. */
+  /** Asks a connection, once, which server it has reached. It cannot be asked while it is busy. */
   async prepare(raw: RawConnection): Promise<void> {
-    if (!this.#servers.has(raw)) this.#servers.set(raw, serverOf(this.#clientOf(raw)))
-    await this.#servers.get(raw)
+    await (stateOfClient(raw).server ??= serverOf(this.#clientOf(raw)))
   }
 
   hasCut(raw: RawConnection): boolean {
-    return this.#cut.has(raw)
+    return !!stateOfClient(raw).isCut
   }
 
   async interrupt(raw: RawConnection, interruption: Interruption): Promise<void> {
     const { mode, needsSession, isRunning } = interruption
-    const server = await this.#servers.get(raw)
+    const server = await stateOfClient(raw).server
     for (let attempt = 0; server && attempt < CONTROL_ATTEMPTS && isRunning(); attempt++) {
       if (await this.#kill(raw, server, interruption).catch(() => false)) return
     }
     // A cancel must not cost a transaction or a session, so there the statement runs to its end.
     if (!isRunning() || (mode === 'cancel' && needsSession)) return
-    this.#cut.add(raw)
+    stateOfClient(raw).isCut = true
     this.#clientOf(raw).cut(new Error('The connection was closed to stop its statement.'))
   }
 

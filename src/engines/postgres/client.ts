@@ -2,6 +2,8 @@ import type { EventEmitter } from 'node:events'
 import type { Socket } from 'node:net'
 import type { Row } from '../../util/objects.js'
 import { fromCallback, type Callback } from '../../util/promises.js'
+import { connectionState } from '../connection-state.js'
+import type { StatementCache } from '../statement-cache.js'
 
 export const IN_FAILED_TRANSACTION = '25P02'
 
@@ -46,6 +48,16 @@ export interface PgClient extends EventEmitter, PgTypes {
   query(query: PgQuery, callback: Callback<PgResult | PgResult[]>): void
   query(cursor: object): unknown
 }
+
+export const stateOfClient = connectionState<{
+  types: PgTypes
+  /** The names of its prepared statements, by their SQL. */
+  prepared: StatementCache<string>
+  /** When its server was started, which tells that server from any other. Null behind a pooler. */
+  serverStart: unknown
+  /** A search path could not be taken back, so the connection must not return to the pool. */
+  hasStuckPath: boolean
+}>
 
 /** Text with several statements answers with a list. */
 export function send(client: PgClient, query: PgQuery): Promise<PgResult | PgResult[]> {

@@ -6,9 +6,9 @@ import type { Command, Damage, Engine, TransactionSyntax } from '../engine.js'
 import { pooledSource } from '../pooled-source.js'
 import { splitAfterDollars, postgresScanner } from '../sql-text.js'
 import { refuseSnapshot, ROLLBACK, savepointSyntax } from '../transaction-syntax.js'
-import { lastResult, send, type PgClient, type PgError } from './client.js'
+import { lastResult, send, stateOfClient, type PgClient, type PgError } from './client.js'
 import { interrupt } from './interrupt.js'
-import { applySearchPath, hasStuckSearchPath } from './search-path.js'
+import { applySearchPath } from './search-path.js'
 import { PostgresStatement } from './statement.js'
 import { encodePostgresValue, postgresLiteral } from './values.js'
 
@@ -27,7 +27,7 @@ export function createPostgresEngine(sequelize: Sequelize): Engine {
     },
     grammar: { typesParametersEarly: true, json: { column: AS_JSONB, path: AS_JSONB } },
     scanner: postgresScanner,
-    source: pooledSource(sequelize, { isUnfit: (raw) => hasStuckSearchPath(raw as PgClient) }),
+    source: pooledSource(sequelize, { isUnfit: (raw) => !!stateOfClient(raw).hasStuckPath }),
     transactions,
     encode,
     literal: (value) => postgresLiteral(encode(value)),

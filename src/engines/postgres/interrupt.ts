@@ -3,21 +3,19 @@ import { withControlConnection } from '../../sequelize/pool.js'
 import { dialectOption } from '../../sequelize/settings.js'
 import { fromCallback } from '../../util/promises.js'
 import type { Interruption } from '../engine.js'
-import { lastResult, send, type PgClient, type PgConnection } from './client.js'
+import { lastResult, send, stateOfClient, type PgClient, type PgConnection } from './client.js'
 
 const CANCEL_TIMEOUT_MS = 10_000
 const STARTED = 'extract(epoch from pg_postmaster_start_time())::text'
 
-/** When the server of each connection was started, which tells it from any other. */
-const servers = new WeakMap<PgClient, unknown>()
-
-/** Asks a connection, once, which server it has reached. A busy one could not answer. */
+/** Asks a connection, once, which server it has reached. It cannot be asked while it is busy. */
 export async function identifyServer(client: PgClient): Promise<void> {
-  if (servers.has(client)) return
+  const state = stateOfClient(client)
+  if (state.serverStart !== undefined) return
   const text = `select pg_backend_pid()::text as pid, ${STARTED} as started`
   const { pid, started } = lastResult(await send(client, { text })).rows[0]!
   // A pooler makes up the process id that it tells the client.
-  servers.set(client, pid === String(client.processID) ? started : undefined)
+  state.serverStart = pid === String(client.processID) ? started : null
 }
 
 /**
@@ -47,7 +45,7 @@ async function terminate(
   isRunning: () => boolean,
 ): Promise<boolean> {
   const { host, port, processID } = client
-  const started = servers.get(client)
+  const started = stateOfClient(client).serverStart
   if (!started) return false
   const query = {
     text: `select pg_terminate_backend($1) where ${STARTED} = $2`,

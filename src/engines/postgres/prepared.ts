@@ -1,13 +1,19 @@
 import { randomBytes } from 'node:crypto'
 import { ignore } from '../../util/promises.js'
 import { StatementCache } from '../statement-cache.js'
-import { send, type PgClient, type PgError, type PgQuery, type PgResult } from './client.js'
+import {
+  send,
+  stateOfClient,
+  type PgClient,
+  type PgError,
+  type PgQuery,
+  type PgResult,
+} from './client.js'
 
 // A changed result type, a dropped statement, or parameter types that no longer fit their columns.
 const MAYBE_STALE = /^(0A|26|22|42)/
 
 const PREFIX = `kysely_${randomBytes(4).toString('hex')}_`
-const caches = new WeakMap<PgClient, StatementCache<string>>()
 let nextNumber = 0
 
 /** Only for use outside a transaction: a stale plan's error would abort one. */
@@ -15,8 +21,7 @@ export async function sendPrepared(
   client: PgClient,
   query: PgQuery,
 ): Promise<PgResult | PgResult[]> {
-  let cache = caches.get(client)
-  if (!cache) caches.set(client, (cache = new StatementCache()))
+  const cache = (stateOfClient(client).prepared ??= new StatementCache())
   const known = cache.get(query.text)
   const name = known ?? PREFIX + nextNumber++
   const evicted = known ? undefined : cache.add(query.text, name)

@@ -2,7 +2,14 @@ import type { CompiledQuery } from 'kysely'
 import type { Row } from '../../util/objects.js'
 import { ignore } from '../../util/promises.js'
 import { postgresScanner } from '../sql-text.js'
-import { IN_FAILED_TRANSACTION, lastResult, send, type PgClient, type PgError } from './client.js'
+import {
+  IN_FAILED_TRANSACTION,
+  lastResult,
+  send,
+  stateOfClient,
+  type PgClient,
+  type PgError,
+} from './client.js'
 import { postgresLiteral } from './values.js'
 
 /** Takes a search path back. It can fail where that commits the statement. */
@@ -12,13 +19,6 @@ export type Restore = () => Promise<void>
 const REFUSES_TRANSACTION = new Set(['25001', '2D000'])
 const TRANSACTION_CONTROL = /^(begin|start|commit|end|rollback|abort)$/
 const DOLLAR_QUOTED = /\$(\w*)\$[^]*?\$\1\$/g
-
-const stuck = new WeakSet<PgClient>()
-
-/** True when a path could not be taken back, which makes the connection unfit for the pool. */
-export function hasStuckSearchPath(client: PgClient): boolean {
-  return stuck.has(client)
-}
 
 /** Runs a statement under a search path, and leaves the connection's own as it was. */
 export async function withSearchPath<T>(
@@ -62,14 +62,14 @@ export async function applySearchPath(
   const end = async (): Promise<void> => {
     // After an error, this is a rollback.
     await send(client, { text: 'commit' }).catch((error: PgError) => {
-      if (!error.code) stuck.add(client)
+      if (!error.code) stateOfClient(client).hasStuckPath = true
       throw error
     })
   }
   // Raw SQL may have begun a transaction already, and that one is not ours to commit.
   const text = `begin; ${setting}, (now() = statement_timestamp())::text as "isNew"`
   const answer = await ask(client, text).catch((error: PgError) => {
-    if (error.code !== IN_FAILED_TRANSACTION) stuck.add(client)
+    if (error.code !== IN_FAILED_TRANSACTION) stateOfClient(client).hasStuckPath = true
     throw error
   })
   return answer.isNew === 'true' ? end : restorer(client, answer, true)
@@ -97,7 +97,7 @@ function restorer(client: PgClient, { previous }: Row, isLocal: boolean): Restor
   return async () => {
     await ask(client, setPath(previous as string, isLocal)).catch((error: PgError) => {
       // In a failed transaction, the rollback that must follow restores the path.
-      if (error.code !== IN_FAILED_TRANSACTION) stuck.add(client)
+      if (error.code !== IN_FAILED_TRANSACTION) stateOfClient(client).hasStuckPath = true
     })
   }
 }

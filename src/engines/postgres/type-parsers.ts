@@ -1,21 +1,16 @@
 import { isStockParser } from '../../sequelize/stock-parsers.js'
 import { parseTimestamp } from '../../util/timestamps.js'
-import type { PgClient, PgTypes } from './client.js'
+import { stateOfClient, type PgClient, type PgTypes } from './client.js'
 
 const TIMESTAMPTZ = 1184
-const typesByClient = new WeakMap<PgClient, PgTypes>()
 
 /** The connection's own parsers, but for pg's date parser, which takes a third of a large read. */
 export function typesFor(client: PgClient): PgTypes {
-  let types = typesByClient.get(client)
-  if (types) return types
-  types = {
+  return (stateOfClient(client).types ??= {
     getTypeParser(oid, format) {
       const parse = client.getTypeParser(oid, format)
       if (oid !== TIMESTAMPTZ || !isStockParser(parse, 'postgres timestamptz')) return parse
       return (text) => parseTimestamp(text) ?? parse(text)
     },
-  }
-  typesByClient.set(client, types)
-  return types
+  })
 }

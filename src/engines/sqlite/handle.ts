@@ -1,6 +1,8 @@
 import type { Row } from '../../util/objects.js'
 import { fromCallback, type Callback } from '../../util/promises.js'
+import { connectionState } from '../connection-state.js'
 import { StatementCache } from '../statement-cache.js'
+import type { Place } from './writer-queue.js'
 
 export interface RunSummary {
   readonly lastID: number
@@ -48,19 +50,24 @@ export interface OpenStatements {
   reading?: SqliteStatement
 }
 
-const openStatements = new WeakMap<SqliteHandle, OpenStatements>()
+export const stateOfHandle = connectionState<{
+  isReady: boolean
+  /** Where the Sequelize transaction on this handle stands in the file's queue of writers. */
+  place: Place
+  open: OpenStatements
+}>
 
 export function hasWaitingCursor(handle: SqliteHandle): boolean {
-  const open = openStatements.get(handle)
+  const { open } = stateOfHandle(handle)
   return open !== undefined && open.cursors.size > (open.reading ? 1 : 0)
 }
 
 /** Sequelize has no hook before it closes a handle, so this one handle's `close` finalizes first. */
 export function openStatementsOf(handle: SqliteHandle): OpenStatements {
-  const known = openStatements.get(handle)
+  const known = stateOfHandle(handle).open
   if (known) return known
   const open: OpenStatements = { cached: new StatementCache(), cursors: new Set() }
-  openStatements.set(handle, open)
+  stateOfHandle(handle).open = open
   const close = handle.close.bind(handle)
   handle.close = (...callback) => {
     // A statement being prepared joins the lists only when it is ready.

@@ -9,13 +9,14 @@ import {
   returnConnection,
 } from '../../sequelize/pool.js'
 import { isInMemory } from '../../sequelize/settings.js'
-import { onFailedEnding, stateOf } from '../../sequelize/transactions.js'
+import { fieldsOf, onFailedEnding } from '../../sequelize/transactions.js'
 import { Lock, type Unlock } from '../../util/lock.js'
 import type { Row } from '../../util/objects.js'
 import { fromCallback, ignore } from '../../util/promises.js'
-import type { Access, ConnectionSource, Loan, Purpose } from '../engine.js'
-import { execute, type SqliteHandle } from './handle.js'
-import { WriterQueue, type Place } from './writer-queue.js'
+import { BorrowedConnection, type Access } from '../borrowed-connection.js'
+import type { ConnectionSource, Purpose } from '../engine.js'
+import { execute, stateOfHandle, type SqliteHandle } from './handle.js'
+import { WriterQueue } from './writer-queue.js'
 
 const BUSY_HANDLE =
   "Timed out waiting for SQLite's only connection, which a transaction or db.connection() holds. " +
@@ -40,10 +41,7 @@ export class SqliteSource implements ConnectionSource {
   /** Held by a Kysely transaction on the shared handle, to keep the ORM's loose statements out. */
   readonly #autocommit: Lock
   readonly #writers = new WriterQueue(() => this.#holds(IS_WAL).catch(() => false))
-  /** By the handle of each of the ORM's transactions on a file. */
-  readonly #places = new WeakMap<RawConnection, Place>()
   readonly #ormTransactions = new WeakMap<Transaction, Unlock | 'never began'>()
-  readonly #ready = new WeakSet<RawConnection>()
   #opening: Promise<RawConnection> | undefined
   #autocommitClaims = 0
 
@@ -55,7 +53,7 @@ export class SqliteSource implements ConnectionSource {
     this.#autocommit = new Lock({ timeout })
   }
 
-  async borrow(purpose: Purpose): Promise<Loan> {
+  async borrow(purpose: Purpose): Promise<BorrowedConnection> {
     if (purpose === 'transaction' && !this.#inMemory) return await this.#borrowOwnHandle()
     this.#opening ??= this.#open('default').finally(() => (this.#opening = undefined))
     return this.#lendSharedHandle(await this.#opening)
@@ -65,10 +63,10 @@ export class SqliteSource implements ConnectionSource {
    * Under WAL, an open select pins its handle to a snapshot, and everyone on the shared handle would
    * read old rows. Another handle would not see temporary tables or attached files, though.
    */
-  async borrowForStream(): Promise<Loan | undefined> {
+  async borrowForStream(): Promise<BorrowedConnection | undefined> {
     if (this.#inMemory || !(await this.#holds(SUITS_OWN_HANDLE))) return undefined
     const raw = await this.#open(randomUUID())
-    return { raw, giveBack: () => returnConnection(this.#sequelize, raw) }
+    return new BorrowedConnection(raw, { giveBack: () => returnConnection(this.#sequelize, raw) })
   }
 
   readonly orderOrm: OrmInterceptor = (statement, run) => {
@@ -80,7 +78,7 @@ export class SqliteSource implements ConnectionSource {
   }
 
   beforeWrite(raw: RawConnection): Promise<void> | undefined {
-    return this.#places.get(raw)?.beforeWrite()
+    return stateOfHandle(raw).place?.beforeWrite()
   }
 
   async #holds(condition: string): Promise<boolean> {
@@ -90,24 +88,23 @@ export class SqliteSource implements ConnectionSource {
 
   async #open(name: string): Promise<RawConnection> {
     const raw = await openSqliteHandle(this.#sequelize, name)
-    if (!this.#ready.has(raw)) {
+    if (!stateOfHandle(raw).isReady) {
       // Sequelize does not wait for its `foreign_keys` pragma, which does nothing after a begin.
       await new Promise<void>((resolve) => (raw as SqliteHandle).wait(resolve))
-      this.#ready.add(raw)
+      stateOfHandle(raw).isReady = true
     }
     return raw
   }
 
-  async #borrowOwnHandle(): Promise<Loan> {
+  async #borrowOwnHandle(): Promise<BorrowedConnection> {
     // The turn comes first, so that a thousand waiting transactions do not hold a thousand files.
     let firstTurn: Unlock | undefined = await this.#writers.enterAsWriter()
     const raw = await this.#open(randomUUID()).catch((error: unknown) => {
       firstTurn?.()
       throw error
     })
-    return {
-      raw,
-      enter: async (access) => {
+    return new BorrowedConnection(raw, {
+      lockFor: async (access) => {
         const turn = firstTurn
         firstTurn = undefined
         if (turn && access === 'read-only transaction') return this.#writers.readerIn(turn).unlock
@@ -117,15 +114,14 @@ export class SqliteSource implements ConnectionSource {
         firstTurn?.()
         returnConnection(this.#sequelize, raw)
       },
-    }
+    })
   }
 
-  #lendSharedHandle(raw: RawConnection): Loan {
+  #lendSharedHandle(raw: RawConnection): BorrowedConnection {
     let held: Unlock | undefined
     let isReturned = false
-    return {
-      raw,
-      enter: async (access) => {
+    return new BorrowedConnection(raw, {
+      lockFor: async (access) => {
         if (!held) {
           const unlock = await this.#sharedHandle.acquire()
           // A stream lets go between chunks, so that its loop can run other queries.
@@ -145,8 +141,8 @@ export class SqliteSource implements ConnectionSource {
             .then(held)
         else held?.()
       },
-      forget: () => held?.(),
-    }
+      disown: () => held?.(),
+    })
   }
 
   #enterWriters(access: Access): Unlock | Promise<Unlock> {
@@ -195,7 +191,7 @@ export class SqliteSource implements ConnectionSource {
         unlock()
       })
       // In memory, the transaction before this one has wiped the label that its clean-up needs.
-      labelConnection(raw, stateOf(transaction).id)
+      labelConnection(raw, fieldsOf(transaction).id)
       return result
     } catch (error) {
       unlock()
@@ -207,7 +203,7 @@ export class SqliteSource implements ConnectionSource {
     if (this.#inMemory) return await this.#sharedHandle.acquire()
     if (!begin.includes('DEFERRED')) return await this.#writers.enterAsWriter()
     const place = await this.#writers.enterAsReader()
-    this.#places.set(raw, place)
+    stateOfHandle(raw).place = place
     return place.unlock
   }
 
