@@ -1,7 +1,6 @@
 import type { Expression, OperationNode, RootOperationNode, SelectQueryNode } from 'kysely'
 import type { Attributes, FindOptions, Model, ModelStatic } from 'sequelize'
-import { bridgeOf } from '../dialect/bridge.js'
-import type { AnyKysely } from '../dialect/derive.js'
+import { bridgeOf, type AnyKysely } from '../dialect/index.js'
 import type { Attribute } from '../models/catalog/attribute.js'
 import { tableOf, type ModelTable } from '../models/catalog/model-table.js'
 import { aliased, identifier, joined, nameOf, raw, unwrap } from '../models/nodes.js'

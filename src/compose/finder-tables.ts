@@ -5,13 +5,13 @@ import {
   type QueryExecutor,
   type RootOperationNode,
 } from 'kysely'
-import { withRootOptions } from '../dialect/annotations.js'
-import { isPluginOf } from '../dialect/probe-plugin.js'
+import { withRootOptions } from '../dialect/index.js'
 import { engineOf } from '../engines/index.js'
 import { tableInText } from '../models/resolve/table-in-text.js'
 import { allIncludes, type ResolvedOptions } from '../sequelize/capture.js'
 import { generatorOf, type AnyModel } from '../sequelize/models.js'
 import type { Row } from '../util/objects.js'
+import { isPluginOf } from '../util/plugins.js'
 
 /** Cuts a finder's SQL at each place where it reads the table of one of these models. */
 export function splitAtTables(sql: string, models: readonly AnyModel[]): (string | AnyModel)[] {

@@ -1,7 +1,6 @@
 import type { SelectQueryNode } from 'kysely'
 import type { FindOptions } from 'sequelize'
-import type { AnyKysely } from '../dialect/derive.js'
-import { runOptionsOf } from '../dialect/inspect.js'
+import { runOptionsOf, type AnyKysely } from '../dialect/index.js'
 import { engineOf } from '../engines/index.js'
 import { tableOf } from '../models/catalog/model-table.js'
 import { raw, valueNode } from '../models/nodes.js'

@@ -6,7 +6,7 @@ import {
   type ValueListNode,
   type ValueNode,
 } from 'kysely'
-import type { Bridge } from '../dialect/bridge.js'
+import type { Bridge } from '../dialect/index.js'
 import { mapChildren, raw } from '../models/nodes.js'
 
 /** The SQL of a node that has been compiled once, with its values written out for the engine. */

@@ -8,10 +8,13 @@ import {
   type RootOperationNode,
 } from 'kysely'
 import { literal, type Utils } from 'sequelize'
-import { bridgeOf, type HasExecutor } from '../dialect/bridge.js'
-import { withRootOptions } from '../dialect/annotations.js'
-import type { KyselyOf } from '../dialect/derive.js'
-import type { CompileOptions } from '../dialect/options.js'
+import {
+  bridgeOf,
+  withRootOptions,
+  type CompileOptions,
+  type HasExecutor,
+  type KyselyOf,
+} from '../dialect/index.js'
 import { raw } from '../models/nodes.js'
 import { kindOf } from '../util/objects.js'
 import { inlineSql } from './inline.js'

@@ -6,9 +6,7 @@ import {
   type RawNode,
 } from 'kysely'
 import type { QueryOptions } from 'sequelize'
-import { bridgeOf, type HasExecutor } from '../dialect/bridge.js'
-import type { AnyKysely } from '../dialect/derive.js'
-import { runOptionsNow } from '../dialect/inspect.js'
+import { bridgeOf, runOptionsNow, type AnyKysely, type HasExecutor } from '../dialect/index.js'
 import { kindOf } from '../util/objects.js'
 import { inlineSql } from './inline.js'
 

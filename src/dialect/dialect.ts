@@ -7,9 +7,9 @@ import type {
   QueryCompiler,
 } from 'kysely'
 import { engineOf } from '../engines/index.js'
-import { bridgedAdapter, type Bridge } from './bridge.js'
-import type { KyselySequelizeDialectConfig } from './config.js'
 import { KyselySequelizeDriver } from './driver.js'
+import { bridgedAdapter, type Bridge } from './options/bridge.js'
+import type { KyselySequelizeDialectConfig } from './options/config.js'
 
 /**
  * Runs Kysely on the pool of a Sequelize instance, with SQL names and the driver's values.
@@ -24,11 +24,13 @@ export class KyselySequelizeDialect implements Dialect {
   constructor(config: KyselySequelizeDialectConfig) {
     const engine = engineOf(config?.sequelize)
     const subDialect = config.kyselySubDialect ?? config.kyselyDialect ?? engine.subDialect
-    this.#bridge = { dialect: this, config: Object.freeze({ ...config }), engine, subDialect }
+    const frozen = Object.freeze({ ...config })
+    const createDriver = (): Driver => new KyselySequelizeDriver(frozen)
+    this.#bridge = { dialect: this, config: frozen, engine, subDialect, createDriver }
   }
 
   createDriver(): Driver {
-    return new KyselySequelizeDriver(this.#bridge.config)
+    return this.#bridge.createDriver()
   }
 
   createAdapter(): DialectAdapter {

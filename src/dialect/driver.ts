@@ -3,13 +3,13 @@ import type { Sequelize, Transaction } from 'sequelize'
 import type { Engine } from '../engines/engine.js'
 import { engineOf, instanceState } from '../engines/index.js'
 import { afterCommitHooks } from '../sequelize/transactions.js'
-import { markAsAborted, marksShow, sessionTransactions } from './aborted.js'
-import type { KyselySequelizeDialectConfig } from './config.js'
 import { BridgeConnection } from './connection.js'
-import { SavepointFrame, sendInTransaction } from './savepoint-frame.js'
-import { share } from './shared-transaction.js'
-import { TransactionFrame } from './transaction-frame.js'
-import { coordinateWithOrm } from './turns.js'
+import type { KyselySequelizeDialectConfig } from './options/config.js'
+import { markAsAborted, marksShow, sessionTransactions } from './transactions/aborted.js'
+import { Savepoint, sendInTransaction } from './transactions/savepoint.js'
+import { share } from './transactions/state.js'
+import { coordinateWithOrm } from './transactions/taking-turns.js'
+import { WholeTransaction } from './transactions/whole-transaction.js'
 
 /** Kysely's driver on a Sequelize pool. {@link KyselySequelizeDialect} creates it for you. */
 export class KyselySequelizeDriver implements Driver {
@@ -26,45 +26,44 @@ export class KyselySequelizeDriver implements Driver {
 
   async acquireConnection(options?: object): Promise<DatabaseConnection> {
     const connection = new BridgeConnection(this.#config, this.#engine)
-    // Kysely 0.29 passes options for db.connection(), and none for db.transaction().
     connection.mayBePinned = options !== undefined
     return connection
   }
 
   async releaseConnection(connection: DatabaseConnection): Promise<void> {
-    const bridge = connection as BridgeConnection
-    // Kysely skips the rollback after an aborted transaction's error, even one from another dialect.
-    for (const frame of bridge.frames.toReversed()) await frame.rollback()
-    bridge.release()
+    const own = connection as BridgeConnection
+    // Kysely skips the rollback when the error is marked as aborted, even by another dialect.
+    for (const open of own.openTransactions.toReversed()) await open.rollback()
+    own.release()
   }
 
   async beginTransaction(
     connection: DatabaseConnection,
     settings: TransactionSettings,
   ): Promise<void> {
-    const bridge = connection as BridgeConnection
-    const parent = bridge.transaction
-    if (parent) await SavepointFrame.begin(bridge, parent, settings)
-    else await TransactionFrame.begin(bridge, settings)
+    const own = connection as BridgeConnection
+    const parent = own.transaction
+    if (parent) await Savepoint.begin(own, parent, settings)
+    else await WholeTransaction.begin(own, settings)
   }
 
   async commitTransaction(connection: DatabaseConnection): Promise<void> {
-    const frame = (connection as BridgeConnection).frames.at(-1)
-    if (!frame) throw new Error('There is no open transaction to commit.')
+    const open = (connection as BridgeConnection).openTransactions.at(-1)
+    if (!open) throw new Error('There is no open transaction to commit.')
     try {
-      await frame.commit()
+      await open.commit()
     } catch (error) {
-      if (!frame.wasAborted) throw error
+      if (!open.wasAborted) throw error
       markAsAborted(error)
-      sessionTransactions.delete(frame)
+      sessionTransactions.delete(open)
       // After a marked error, Kysely asks for no rollback.
-      if (marksShow()) await frame.rollback()
+      if (marksShow()) await open.rollback()
       throw error
     }
   }
 
   async rollbackTransaction(connection: DatabaseConnection): Promise<void> {
-    await (connection as BridgeConnection).frames.at(-1)?.rollback()
+    await (connection as BridgeConnection).openTransactions.at(-1)?.rollback()
   }
 
   async savepoint(connection: DatabaseConnection, name: string): Promise<void> {
@@ -95,10 +94,10 @@ export class KyselySequelizeDriver implements Driver {
     kind: 'savepoint' | 'rollbackTo' | 'release',
     name: string,
   ): Promise<Transaction> {
-    const bridge = connection as BridgeConnection
-    const { transaction } = bridge
+    const own = connection as BridgeConnection
+    const { transaction } = own
     if (!transaction) throw new Error('A savepoint needs an open transaction.')
-    await sendInTransaction(bridge, transaction, this.#engine.transactions[kind](name))
+    await sendInTransaction(own, transaction, this.#engine.transactions[kind](name))
     return transaction
   }
 }

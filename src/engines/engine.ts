@@ -15,6 +15,10 @@ export interface Engine {
   readonly scanner: SqlScanner
   readonly source: ConnectionSource
   readonly transactions: TransactionSyntax
+  /** Whether the `searchPath` option has a meaning. */
+  readonly hasSearchPath?: boolean
+  /** Whether Kysely's own dialect marks the error with which the database aborts a transaction. */
+  readonly marksAborts?: boolean
   /** Turns a parameter into what the driver takes, or throws if it has no SQL value. */
   encode(value: unknown): unknown
   /** A value as SQL text in which the ORM sees no parameter, for statements that pass through it. */
@@ -147,7 +151,7 @@ export interface Command {
   readonly perform?: (raw: RawConnection, statement: Statement) => Promise<QueryResult<Row>>
 }
 
-export interface TransactionPlan {
+export interface TransactionCommands {
   readonly begin: readonly Command[]
   readonly commit: Command
   readonly rollback: Command
@@ -157,7 +161,7 @@ export interface TransactionPlan {
 
 export interface TransactionSyntax {
   /** Throws for a setting that the engine cannot honour. */
-  plan(raw: RawConnection, settings: TransactionSettings): TransactionPlan
+  commands(raw: RawConnection, settings: TransactionSettings): TransactionCommands
   savepoint(name: string): Command
   rollbackTo(name: string): Command
   /** Undefined where savepoints simply last until the transaction ends. */

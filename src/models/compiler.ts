@@ -1,5 +1,5 @@
 import type { CompiledQuery, QueryCompiler, QueryId, RootOperationNode } from 'kysely'
-import { rootOptionsOf, withDecoder } from '../dialect/annotations.js'
+import { noteOf, withPlan } from '../dialect/index.js'
 import type { Grammar } from '../engines/engine.js'
 import type { Catalog } from './catalog/catalog.js'
 import { keepDecodedColumns, rowDecoder } from './passes/decode.js'
@@ -26,7 +26,7 @@ export class ModelQueryCompiler implements QueryCompiler {
   }
 
   compileQuery(node: RootOperationNode, queryId: QueryId): CompiledQuery {
-    const options = rootOptionsOf(node) ?? {}
+    const options = noteOf(node)?.rootOptions ?? {}
     if (!options.outer && !namesModel(node, this.#catalog)) {
       return this.#compiler.compileQuery(withoutMarks(node), queryId)
     }
@@ -60,7 +60,7 @@ export class ModelQueryCompiler implements QueryCompiler {
     ) {
       mapped = { ...mapped, selections: keepDecodedColumns(mapped.selections, relation) }
     }
-    return this.#compiler.compileQuery(withDecoder(mapped, decoder), queryId)
+    return this.#compiler.compileQuery(withPlan(mapped, { after: decoder }), queryId)
   }
 }
 

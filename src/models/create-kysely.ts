@@ -5,15 +5,17 @@ import {
   type KyselyPlugin,
   type QueryCompiler,
 } from 'kysely'
-import { bridgeOf, type Bridge } from '../dialect/bridge.js'
-import type { KyselySequelizeDialectConfig } from '../dialect/config.js'
-import { derive } from '../dialect/derive.js'
-import { KyselySequelizeDialect } from '../dialect/dialect.js'
-import { isPluginOf, tableAfter } from '../dialect/probe-plugin.js'
+import {
+  derive,
+  KyselySequelizeDialect,
+  type Bridge,
+  type KyselySequelizeDialectConfig,
+} from '../dialect/index.js'
 import { engineOf } from '../engines/index.js'
 import type { KyselifyDatabase } from '../types/index.js'
 import type { ModelClass } from '../types/model-shape.js'
 import type { NoOverrides } from '../types/predicates.js'
+import { isPluginOf, tableAfter } from '../util/plugins.js'
 import { Catalog } from './catalog/catalog.js'
 import { ModelQueryCompiler } from './compiler.js'
 
@@ -60,8 +62,7 @@ export function createKysely<
     vetPlugin: (plugin) => refuseRenaming(plugin, catalog),
   })
   const plain = new Kysely<KyselifyDatabase<Models, Overrides>>({ dialect, log })
-  const scoped = derive(plain, bridgeOf(plain, 'createKysely'), { compile: {} })
-  return plugins.reduce((db, plugin) => db.withPlugin(plugin), scoped)
+  return plugins.reduce((db, plugin) => db.withPlugin(plugin), derive(plain, { compile: {} }))
 }
 
 /** A renamed key would pass as a table without a model, soft-deleted rows and all. */

@@ -1,5 +1,5 @@
 import type { OperationNode, TableNode } from 'kysely'
-import { compileOptionsIn, noteOf } from '../dialect/annotations.js'
+import { noteOf, takeCompileOptions } from '../dialect/index.js'
 import type { Catalog } from './catalog/catalog.js'
 import { isNode, mapChildren } from './nodes.js'
 
@@ -11,7 +11,7 @@ export function namesModel(node: OperationNode, catalog: Catalog): boolean {
       catalog.has(identifier.name) || (!!schema && catalog.has(`${schema.name}.${identifier.name}`))
     )
   }
-  if (node.kind === 'OperatorNode') return noteOf(node) !== undefined && !compileOptionsIn(node)
+  if (node.kind === 'OperatorNode') return noteOf(node) !== undefined && !noteOf(node)!.options
   if (node.kind === 'ValueNode' || node.kind === 'PrimitiveValueListNode') return false
   const names = (child: unknown): boolean =>
     Array.isArray(child) ? child.some(names) : isNode(child) && namesModel(child, catalog)
@@ -20,9 +20,5 @@ export function namesModel(node: OperationNode, catalog: Catalog): boolean {
 
 /** The query as the plain dialect would get it, without the marks that carry `withOptions`. */
 export function withoutMarks<T extends OperationNode>(node: T): T {
-  const copy = mapChildren(node, withoutMarks)
-  const { endModifiers } = copy as { endModifiers?: OperationNode[] }
-  if (!endModifiers) return copy
-  const kept = endModifiers.filter((modifier) => !compileOptionsIn(modifier))
-  return { ...copy, endModifiers: kept.length > 0 ? kept : undefined }
+  return takeCompileOptions(mapChildren(node, withoutMarks))[0]
 }

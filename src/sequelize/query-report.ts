@@ -1,3 +1,4 @@
+import type { CompiledQuery } from 'kysely'
 import type { Sequelize, Transaction } from 'sequelize'
 import {
   internalsOf,
@@ -10,12 +11,17 @@ import { hasQueryHooks } from './orm-statements.js'
 import { fieldsOf } from './transactions.js'
 
 export interface ReportedQuery {
-  readonly sql: string
-  readonly parameters: readonly unknown[]
-  readonly type: string
+  readonly compiled: CompiledQuery
   readonly transaction: Transaction | undefined
   readonly logging: Logging | undefined
-  readonly searchPath: string | undefined
+  readonly searchPath?: string | undefined
+}
+
+const QUERY_TYPES: Readonly<Record<string, string>> = {
+  SelectQueryNode: 'SELECT',
+  InsertQueryNode: 'INSERT',
+  UpdateQueryNode: 'BULKUPDATE',
+  DeleteQueryNode: 'BULKDELETE',
 }
 
 /** Where the `beforeQuery` hooks have left a statement to run. */
@@ -46,15 +52,15 @@ export class QueryReport {
       raw: true,
       nest: false,
       plain: false,
-      type: reported.type,
-      bind: reported.parameters,
+      type: QUERY_TYPES[reported.compiled.query.kind] ?? 'RAW',
+      bind: reported.compiled.parameters,
       transaction: reported.transaction,
       logging: effectiveLogging(sequelize, reported.logging),
       searchPath: reported.searchPath,
     }
     if (hasQueryHooks(sequelize)) {
       this.#query = new dialect.Query(raw, sequelize, this.#options)
-      this.#query.sql = reported.sql
+      this.#query.sql = reported.compiled.sql
     }
   }
 
@@ -86,7 +92,7 @@ export class QueryReport {
   }
 
   #text(): string {
-    const { sql, parameters } = this.#reported
+    const { sql, parameters } = this.#reported.compiled
     const { transaction } = this.#options
     const line = `(${transaction ? fieldsOf(transaction).id : 'default'}): ${sql}`
     if (parameters.length === 0 || !this.#isOn('logQueryParameters')) return line

@@ -7,7 +7,7 @@ import {
   type OperationNode,
   type ReferenceNode,
 } from 'kysely'
-import type { CompileOptions } from '../dialect/options.js'
+import type { CompileOptions } from '../dialect/index.js'
 import type { Attribute } from '../models/catalog/attribute.js'
 import type { ModelTable } from '../models/catalog/model-table.js'
 import {

@@ -1,5 +1,5 @@
 import { sql, type Kysely, type OperationNode, type SqlBool } from 'kysely'
-import { withOptions } from '../dialect/with-options.js'
+import { withOptions } from '../dialect/index.js'
 import type { Attribute } from '../models/catalog/attribute.js'
 import { around, binary, joined, raw, reference, tableNode } from '../models/nodes.js'
 import { encodedNode } from '../models/passes/values.js'

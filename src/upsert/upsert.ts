@@ -1,7 +1,5 @@
 import type { Kysely } from 'kysely'
-import { bridgeOf } from '../dialect/bridge.js'
-import type { KyselyOf } from '../dialect/derive.js'
-import { compileOptionsOf } from '../dialect/inspect.js'
+import { bridgeOf, type KyselyOf } from '../dialect/index.js'
 import type { EngineName } from '../engines/engine.js'
 import type { Attribute } from '../models/catalog/attribute.js'
 import { catalogOf } from '../models/catalog/catalog.js'
@@ -84,8 +82,8 @@ async function upsertRows(
   assertRows(table, rows)
   if (rows.length === 0) return []
 
-  const shape = SHAPES[bridgeOf(db, 'upsert').engine.name]
-  const settings = compileOptionsOf(db)
+  const { engine, compileOptions: settings = {} } = bridgeOf(db, 'upsert')
+  const shape = SHAPES[engine.name]
   const realName = { ...table.name, schema: settings.schema ?? table.name.schema }
   const key = chooseConflictKey(table, rows, options.conflict)
   const identities = table.columns.filter(

@@ -1,6 +1,5 @@
 import type { Kysely } from 'kysely'
-import { atomically } from '../dialect/derive.js'
-import { runOptionsOf } from '../dialect/inspect.js'
+import { atomically, runOptionsOf } from '../dialect/index.js'
 import type { Attribute } from '../models/catalog/attribute.js'
 import { descendantsOf } from '../models/nodes.js'
 import type { Row } from '../util/objects.js'

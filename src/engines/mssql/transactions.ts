@@ -53,7 +53,7 @@ function quoted(name: string): string {
 }
 
 export const mssqlTransactions: TransactionSyntax = {
-  plan(raw, { isolationLevel, accessMode }) {
+  commands(raw, { isolationLevel, accessMode }) {
     if (accessMode === 'read only') {
       throw new Error('SQL Server has no "read only" transactions. Leave the access mode out.')
     }

@@ -117,7 +117,7 @@ function cursorOver(queue: RowQueue, stop: (() => Promise<boolean>) | undefined)
 function transactionSyntax(name: 'mysql' | 'mariadb'): TransactionSyntax {
   return {
     ...savepointSyntax('`', 'release savepoint'),
-    plan(_, { isolationLevel, accessMode }) {
+    commands(_, { isolationLevel, accessMode }) {
       refuseSnapshot(name, isolationLevel)
       const modes = [isolationLevel && `isolation level ${isolationLevel}`, accessMode].filter(
         Boolean,

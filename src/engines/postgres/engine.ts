@@ -29,6 +29,7 @@ export function createPostgresEngine(sequelize: Sequelize): Engine {
     scanner: postgresScanner,
     source: pooledSource(sequelize, { isUnfit: (raw) => !!stateOfClient(raw).hasStuckPath }),
     transactions,
+    hasSearchPath: true,
     encode,
     literal: (value) => postgresLiteral(encode(value)),
     shieldStrings: splitAfterDollars(postgresScanner, (parts) => parts.join('\n')),
@@ -51,7 +52,7 @@ const commit: Command = {
 
 const transactions: TransactionSyntax = {
   ...savepointSyntax('"', 'release'),
-  plan(_, { isolationLevel, accessMode }) {
+  commands(_, { isolationLevel, accessMode }) {
     refuseSnapshot('postgres', isolationLevel)
     const modes = [isolationLevel && `isolation level ${isolationLevel}`, accessMode].filter(
       Boolean,

@@ -49,6 +49,7 @@ export function createSqliteEngine(sequelize: Sequelize): Engine {
     scanner: standardScanner,
     source: new SqliteSource(sequelize),
     transactions: transactionSyntax(sequelize),
+    marksAborts: true,
     encode,
     literal: (value) => sqliteLiteral(encode(value)),
     shieldStrings: splitAfterDollars(standardScanner, (parts) => `(${parts.join(' || ')})`),
@@ -71,7 +72,7 @@ export function createSqliteEngine(sequelize: Sequelize): Engine {
 function transactionSyntax(sequelize: Sequelize): TransactionSyntax {
   return {
     ...savepointSyntax('"', 'release'),
-    plan(_, { isolationLevel, accessMode }) {
+    commands(_, { isolationLevel, accessMode }) {
       refuseSnapshot('sqlite', isolationLevel)
       const ending = { commit: COMMIT, rollback: ROLLBACK }
       if (accessMode === 'read only') {

@@ -7,7 +7,7 @@ import {
   type SelectQueryNode,
   type SqlBool,
 } from 'kysely'
-import { compileOptionsIn, withCompileOptions } from '../../dialect/annotations.js'
+import { takeCompileOptions, withCompileOptions } from '../../dialect/index.js'
 import { tableOf } from '../../models/catalog/model-table.js'
 import {
   aliased,
@@ -143,7 +143,7 @@ function scopeConditions(query: SelectQueryNode, place: Place): OperationNode[] 
   const { model } = place
   const scope = scopeOf(model)
   const { deletedAt, finderAlias, stored } = tableOf(model)
-  const seesDeleted = query.endModifiers?.some((one) => compileOptionsIn(one)?.paranoid === false)
+  const seesDeleted = takeCompileOptions(query)[1]?.paranoid === false
   if (deletedAt && scope.paranoid === false && !seesDeleted) {
     throw new TypeError(
       `The scope of ${model.name} shows soft-deleted rows, but the query hides them. ` +

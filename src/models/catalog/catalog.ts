@@ -1,5 +1,5 @@
 import type { Sequelize } from 'sequelize'
-import { bridgeOf, type HasExecutor } from '../../dialect/bridge.js'
+import { bridgeOf, type HasExecutor } from '../../dialect/index.js'
 import { assertModelOf, type AnyModel, type TableName } from '../../sequelize/models.js'
 import { kindOf, quoteAll } from '../../util/objects.js'
 import { tableOf, type ModelTable } from './model-table.js'

@@ -1,5 +1,5 @@
 import type { SelectionNode } from 'kysely'
-import type { RowDecoder } from '../../dialect/annotations.js'
+import type { Row } from '../../util/objects.js'
 import type { Attribute, Converter } from '../catalog/attribute.js'
 import { nameOf } from '../nodes.js'
 import { columnOf, type Column, type Relation } from '../resolve/relation.js'
@@ -8,7 +8,7 @@ import { columnOf, type Column, type Relation } from '../resolve/relation.js'
 export function rowDecoder(
   { columns }: Relation,
   converterOf: (attribute: Attribute) => Converter | undefined = (attribute) => attribute.decoder(),
-): RowDecoder | undefined {
+): ((rows: Row[]) => void) | undefined {
   const converters = new Map<string, Converter>()
   for (const column of columns) {
     if (column.name === undefined) continue

@@ -7,7 +7,7 @@ import type {
   UpdateQueryNode,
   WhenNode,
 } from 'kysely'
-import { noteNode, noteOf } from '../../dialect/annotations.js'
+import { noteNode, noteOf } from '../../dialect/index.js'
 import { descendantsOf, raw, type Mutable } from '../nodes.js'
 import { refuseWriteThroughCte } from '../passes/write-through.js'
 import { resolveExpression } from './expression.js'

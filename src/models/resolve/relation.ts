@@ -1,5 +1,5 @@
 import type { AliasNode, OperationNode, ParensNode, RawNode } from 'kysely'
-import { noteNode, noteOf } from '../../dialect/annotations.js'
+import { noteNode, noteOf } from '../../dialect/index.js'
 import type { Attribute } from '../catalog/attribute.js'
 import { unwrap, type Mutable } from '../nodes.js'
 import type { Source } from './scope.js'
@@ -60,7 +60,7 @@ export function relationNote(relation: Relation): OperationNode {
 export function relationOf(node: OperationNode): Relation {
   const inner = withoutParens(node)
   const [first] = (inner as { parameters?: readonly OperationNode[] }).parameters ?? []
-  const noted = (noteOf(first) as { relation?: Relation } | undefined)?.relation
+  const noted = noteOf<{ relation: Relation }>(first)?.relation
   return (inner as Described)[RELATION] ?? noted ?? UNKNOWN
 }
 

@@ -1,5 +1,5 @@
 import type { TableNode } from 'kysely'
-import type { CompileOptions } from '../../dialect/options.js'
+import type { CompileOptions } from '../../dialect/index.js'
 import type { Grammar } from '../../engines/engine.js'
 import { quoteAll } from '../../util/objects.js'
 import type { Catalog } from '../catalog/catalog.js'

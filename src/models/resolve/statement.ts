@@ -8,8 +8,8 @@ import type {
   UpdateQueryNode,
   WithNode,
 } from 'kysely'
-import { compileOptionsIn } from '../../dialect/annotations.js'
-import { nameOf, type Mutable } from '../nodes.js'
+import { takeCompileOptions, type CompileOptions } from '../../dialect/index.js'
+import { nameOf } from '../nodes.js'
 import { fillDefaults } from '../passes/defaults.js'
 import { hideDeleted } from '../passes/hide-deleted.js'
 import { softDelete } from '../passes/soft-delete.js'
@@ -47,9 +47,9 @@ export function resolveStatement(
     } as ParensNode
   }
   if (!isStatement(node)) return resolveExpression(node, around)
-  const own: Mutable<StatementNode> = { ...node }
-  const scope = enter(own, around)
-  if (own.with) own.with = resolveWith(own.with, scope)
+  const [written, options] = takeCompileOptions(node)
+  const scope = enter(around, options)
+  const own = written.with ? { ...written, with: resolveWith(written.with, scope) } : written
   const statement = PASSES.reduce<StatementNode>((current, pass) => pass(current, scope), own)
   switch (statement.kind) {
     case 'SelectQueryNode':
@@ -66,19 +66,11 @@ export function resolveStatement(
 }
 
 /** The scope for a statement's CTEs, with the options of the Kysely that it was built from. */
-function enter(node: Mutable<StatementNode>, around: Scope): Scope {
+function enter(around: Scope, own: CompileOptions | undefined): Scope {
   let parent = around
   while (parent.isRaw) parent = parent.parent!
-  let { context } = around
-  if (node.endModifiers) {
-    const kept = (node.endModifiers as readonly OperationNode[]).filter((modifier) => {
-      const options = compileOptionsIn(modifier)
-      if (options) context = { ...context, options: { ...context.options, ...options } }
-      return !options
-    })
-    node.endModifiers = kept.length > 0 ? kept : undefined
-  }
-  return new Scope(context, parent)
+  const { context } = around
+  return new Scope(own ? { ...context, options: { ...context.options, ...own } } : context, parent)
 }
 
 function resolveWith(node: WithNode, scope: Scope): WithNode {

@@ -1,5 +1,5 @@
 import type { OperationNode, RawNode, TableNode } from 'kysely'
-import { noteNode, noteOf } from '../../dialect/annotations.js'
+import { noteNode, noteOf } from '../../dialect/index.js'
 import { quoteName } from '../../sequelize/associations.js'
 import { tableNameOf, type AnyModel, type TableName } from '../../sequelize/models.js'
 import { identifier, raw } from '../nodes.js'
@@ -31,7 +31,7 @@ export function tableInText(model: AnyModel): RawNode {
 
 /** Undefined for any other raw SQL. */
 export function placeTableInText(node: RawNode, { context }: Scope): RawNode | undefined {
-  const { tableName } = (noteOf(node.parameters[0]) ?? {}) as { tableName?: TableName }
+  const { tableName } = noteOf<{ tableName: TableName }>(node.parameters[0]) ?? {}
   if (!tableName) return undefined
   const { schema } = context.options
   // A table with a schema of its own goes where the builder would send its model.

@@ -1,5 +1,5 @@
 import type { AliasNode, JoinNode, OperationNode, TableNode } from 'kysely'
-import { noteNode, noteOf } from '../../dialect/annotations.js'
+import { noteNode, noteOf } from '../../dialect/index.js'
 import type { AnyModel } from '../../sequelize/models.js'
 import { tableOf, type ModelTable } from '../catalog/model-table.js'
 import { aliased, nameOf, tableNode, unwrap } from '../nodes.js'
@@ -70,7 +70,7 @@ function byKey({ table: written }: TableNode, scope: Scope, role: Role): Found |
 }
 
 function byNote(node: OperationNode, scope: Scope): Found | undefined {
-  const { model } = (noteOf(node) ?? {}) as { model?: AnyModel }
+  const { model } = noteOf<{ model: AnyModel }>(node) ?? {}
   const table = model && tableOf(model)
   return table && { table, schema: scope.context.options.schema ?? table.name.schema }
 }

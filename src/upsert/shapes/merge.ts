@@ -6,6 +6,7 @@ import {
   type OperationNode,
   type SqlBool,
 } from 'kysely'
+import { withOptions } from '../../dialect/index.js'
 import { MSSQL_MAX_PARAMETERS } from '../../engines/mssql/statement.js'
 import { decimalText } from '../../engines/parameters.js'
 import type { Attribute } from '../../models/catalog/attribute.js'
@@ -23,7 +24,6 @@ import {
 import { encodedNode } from '../../models/passes/values.js'
 import { HOLDLOCK } from '../../models/resolve/merge.js'
 import { relationNote } from '../../models/resolve/relation.js'
-import { withOptions } from '../../dialect/with-options.js'
 import type { Row } from '../../util/objects.js'
 import { asExpression, asUpdateObject, incoming } from '../assignments.js'
 import { namesOf } from '../attributes.js'

@@ -16,7 +16,7 @@ export function tableAfter(
   return (result.from?.froms[0] as Partial<TableNode> | undefined)?.table
 }
 
-/** Kysely 0.28 has an ES module and a CommonJS build, each with its own classes. */
+/** Also goes by name, since Kysely 0.28's ES module and CommonJS builds have their own classes. */
 export function isPluginOf(type: new (...options: never[]) => object, plugin: object): boolean {
   return plugin instanceof type || plugin.constructor.name === type.name
 }

@@ -1,4 +1,4 @@
-import { kindOf } from '../util/objects.js'
+import { kindOf } from '../../util/objects.js'
 import { bridgeOf } from './bridge.js'
 import { derive, type AnyKysely } from './derive.js'
 import type { QueryOptions } from './options.js'
@@ -21,7 +21,7 @@ const OPTIONS: Readonly<Record<keyof QueryOptions, readonly ['run' | 'compile', 
  */
 export function withOptions<K extends AnyKysely>(db: K, options: QueryOptions): K {
   const bridge = bridgeOf(db, 'withOptions')
-  const scope: { run?: QueryOptions; compile?: QueryOptions } = {}
+  const byStage: { run?: QueryOptions; compile?: QueryOptions } = {}
   for (const [name, value] of Object.entries(options) as [string, unknown][]) {
     if (value === undefined) continue
     if (!Object.hasOwn(OPTIONS, name)) {
@@ -36,13 +36,13 @@ export function withOptions<K extends AnyKysely>(db: K, options: QueryOptions): 
         `The "${name}" option must be a ${types.join(' or ')}, not ${kindOf(value)}.`,
       )
     }
-    if (name === 'searchPath' && bridge.engine.name !== 'postgres') {
+    if (name === 'searchPath' && !bridge.engine.hasSearchPath) {
       throw new Error('Only Postgres has a "searchPath". Use db.withSchema() instead.')
     }
     if (stage === 'compile' && !('models' in bridge.config)) {
       throw new Error(`The "${name}" option needs the models. Make the Kysely with createKysely().`)
     }
-    scope[stage] = { ...scope[stage], [name]: value }
+    byStage[stage] = { ...byStage[stage], [name]: value }
   }
-  return derive(db, bridge, scope)
+  return derive(db, byStage)
 }

@@ -1,16 +1,20 @@
-import type { Dialect, DialectAdapter, KyselyPlugin, QueryExecutor } from 'kysely'
-import type { Engine } from '../engines/engine.js'
+import type { Dialect, DialectAdapter, Driver, KyselyPlugin, QueryExecutor } from 'kysely'
+import type { Engine } from '../../engines/engine.js'
 import type { KyselySequelizeDialectConfig, KyselySubDialect } from './config.js'
+import type { CompileOptions } from './options.js'
 
-/** What stands behind a Kysely of this package. */
+/** What a function such as `upsert(db, …)` can learn about the Kysely that it is given. */
 export interface Bridge {
   readonly dialect: Dialect
   readonly config: KyselySequelizeDialectConfig & {
-    /** Throws for a plugin that the compiler cannot work behind. */
+    /** Throws for a plugin that would keep the compiler from finding the models. */
     readonly vetPlugin?: (plugin: KyselyPlugin) => void
   }
   readonly engine: Engine
   readonly subDialect: KyselySubDialect
+  readonly createDriver: () => Driver
+  /** What `withOptions` and `withSchema` have set on this Kysely. */
+  readonly compileOptions?: CompileOptions
 }
 
 export interface HasExecutor {
@@ -19,12 +23,13 @@ export interface HasExecutor {
 
 const BRIDGE = Symbol.for('kysely-sequelize-bridge.bridge')
 
-/** The adapter is the one part of its dialect that a Kysely shows, so it leads back to the rest. */
+/** A Kysely hides its dialect, but shows the adapter, even in a transaction. So the bridge goes there. */
 export function bridgedAdapter(adapter: DialectAdapter, bridge: Bridge): DialectAdapter {
   return new Proxy(adapter, {
     get(target, key) {
       if (key === BRIDGE) return bridge
-      // Kysely's mutex for SQLite would also hold back queries inside a shared transaction.
+      // Otherwise Kysely runs one SQLite query at a time, and one that waits for a Sequelize
+      // transaction to end would hold back the queries inside that transaction.
       if (key === 'supportsMultipleConnections') return true
       const value: unknown = Reflect.get(target, key)
       return typeof value === 'function' && key !== 'constructor'

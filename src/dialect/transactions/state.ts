@@ -1,25 +1,40 @@
-import type { Sequelize, Transaction } from 'sequelize'
-import type { Damage } from '../engines/engine.js'
-import type { RawConnection } from '../sequelize/internals.js'
+import type { CompiledQuery } from 'kysely'
+import type { Transaction } from 'sequelize'
+import type { Damage } from '../../engines/engine.js'
+import { isSelect } from '../../engines/sql-text.js'
+import type { RawConnection } from '../../sequelize/internals.js'
 import {
   afterCommitHooks,
   fieldsOf,
   onFailedEnding,
   outcomeOf,
   rootOf,
-} from '../sequelize/transactions.js'
-import { sharedByCopies } from '../util/copies.js'
-import { ignore } from '../util/promises.js'
-import type { SavepointFrame } from './savepoint-frame.js'
+  type Outcome,
+} from '../../sequelize/transactions.js'
+import { sharedByCopies } from '../../util/copies.js'
+import { ignore } from '../../util/promises.js'
 
-/** What the bridge knows about a top-level transaction that Kysely has taken part in. */
+/** A savepoint that Kysely has open. Those of one transaction may come from two copies of the package. */
+export interface OpenSavepoint {
+  readonly transaction: Transaction
+  /** Whether the transaction's other statements have to wait for it. */
+  readonly isExclusive: boolean
+  /** Earlier savepoints that have written since this one began. Its rollback undoes their writes. */
+  readonly overlapping: Set<OpenSavepoint>
+  isStarting: boolean
+  hasLostWrites: boolean
+  ended(): Promise<void>
+  close(outcome: Outcome): void
+}
+
+/** All that this package knows about a top-level transaction that Kysely has taken part in. */
 export interface TransactionState {
   /** The error with which the server, or a lost connection, ended it. */
   endedBy?: Error
-  /** A statement has failed, and only a rollback to a savepoint would have healed it. */
+  /** A statement failed on Postgres, which dooms it unless a savepoint was rolled back since. */
   mayBePoisoned?: boolean
   /** The savepoints that Kysely has open in it, outermost first. */
-  readonly savepoints: SavepointFrame[]
+  readonly savepoints: OpenSavepoint[]
   /** How many it has opened so far, which numbers the next. */
   savepointCount: number
   /** Each `trx.savepoint(name)`, with how many `afterCommit` hooks a rollback to it keeps. */
@@ -34,27 +49,21 @@ export const HALF_DONE =
 
 const states = sharedByCopies('transactions', () => new WeakMap<Transaction, TransactionState>())
 
+/** Undefined for a transaction that only Sequelize has used. */
 export function transactionState(transaction: Transaction): TransactionState | undefined {
   return states.get(rootOf(transaction))
 }
 
+/** Records that Kysely takes part in a transaction. */
 export function share(transaction: Transaction): TransactionState {
   const known = transactionState(transaction)
   if (known) return known
   const root = rootOf(transaction)
   const shared: TransactionState = { savepoints: [], savepointCount: 0, namedSavepoints: [] }
   states.set(root, shared)
-  // The ORM would run them after a failed commit too.
+  // Sequelize runs the `afterCommit` hooks even when the commit has failed.
   onFailedEnding(root, () => void afterCommitHooks(root).splice(0))
   return shared
-}
-
-export function assertOwnedBy(sequelize: Sequelize, transaction: Transaction): void {
-  if (fieldsOf(transaction).sequelize === sequelize) return
-  throw new Error(
-    'This transaction belongs to another Sequelize instance. ' +
-      'Use a Kysely that was created on the same instance.',
-  )
 }
 
 export function isOpen(transaction: Transaction): boolean {
@@ -88,7 +97,7 @@ export function connectionOf(transaction: Transaction): RawConnection {
   throw new Error('This transaction has not begun. Await sequelize.transaction() first.')
 }
 
-/** From here on, statements are refused: they would each commit by themselves. */
+/** Later statements are refused, since with no transaction on the server each would commit. */
 export function markEndedBy(transaction: Transaction, error: Error): void {
   share(transaction).endedBy ??= error
 }
@@ -103,4 +112,12 @@ export async function finishEnded(transaction: Transaction): Promise<void> {
   const root = rootOf(transaction)
   if (!share(root).isOwnedByKysely && !fieldsOf(root).finished) await root.rollback().catch(ignore)
   fieldsOf(root).finished ??= 'rollback'
+}
+
+/** Records a write that one savepoint makes while a later one is open, and could undo. */
+export function noteStatement(transaction: Transaction, compiled: CompiledQuery): void {
+  const open = fieldsOf(transaction).parent && share(transaction).savepoints
+  const index = open?.findIndex((savepoint) => savepoint.transaction === transaction) ?? -1
+  if (!open || index < 0 || isSelect(compiled)) return
+  for (const later of open.slice(index + 1)) later.overlapping.add(open[index]!)
 }

@@ -1,7 +1,12 @@
 import * as kysely from 'kysely'
-import { sharedByCopies } from '../util/copies.js'
+import { sharedByCopies } from '../../util/copies.js'
 
-// Early releases of Kysely 0.28 have neither.
+// Kysely marks the error of a transaction that the database has aborted, for
+// `isAbortedTransactionError`. It skips the rollback of any transaction that such an error is thrown
+// through. That is harmless where releasing the connection rolls back, but inside a
+// `db.connection()` the transaction would stay open and swallow the next writes.
+
+// Early releases of Kysely 0.28 export neither of these.
 const { AbortedTransactionError = Error, markAsAbortedTransactionErrorOrThrow } = {
   ...kysely,
 } as {
@@ -9,18 +14,14 @@ const { AbortedTransactionError = Error, markAsAbortedTransactionErrorOrThrow } 
   markAsAbortedTransactionErrorOrThrow?: (error: unknown) => void
 }
 
-// Before 0.29, Kysely does not tell a driver of a `db.connection()`, so no mark is safe: see below.
+// Before 0.29, Kysely does not tell a driver of a `db.connection()`, so no mark is safe.
 const isKysely029 = '$pickTables' in kysely.Kysely.prototype
 const mark = isKysely029 ? markAsAbortedTransactionErrorOrThrow : undefined
 
-/**
- * The transactions that are open inside a `db.connection()`. Kysely skips the rollback of any
- * transaction that a marked error is thrown through. Others are rolled back when their connection
- * is released, but these would stay open and swallow the session's next writes.
- */
+/** The transactions that are open inside a `db.connection()`. While there is one, marks are hidden. */
 export const sessionTransactions = sharedByCopies('session transactions', () => new Set<object>())
 
-/** Of Kysely's class, but not yet marked. */
+/** An `AbortedTransactionError` that does not have the mark yet. */
 export function abortedError(cause?: unknown): Error {
   const message = 'Transaction was aborted by an earlier error, and nothing was committed.'
   const error = Object.assign(new Error(message, { cause }), { name: 'AbortedTransactionError' })
@@ -33,8 +34,8 @@ export function marksShow(): boolean {
 }
 
 /**
- * Gives an error Kysely's mark. Kysely looks for it with `in`, and the answer is worked out at that
- * moment: the error may be thrown again much later, through a transaction in a session.
+ * Gives an error the mark. The app may throw it again much later, inside a `db.connection()`, so a
+ * proxy decides whether the mark shows at the moment when Kysely looks for it with `in`.
  */
 export function markAsAborted(error: unknown): void {
   if (!mark) return

@@ -1,30 +1,33 @@
-import type { CompiledQuery, TransactionSettings } from 'kysely'
+import type { TransactionSettings } from 'kysely'
 import type { Transaction } from 'sequelize'
-import type { Command } from '../engines/engine.js'
-import { IN_FAILED_TRANSACTION } from '../engines/postgres/client.js'
-import { isSelect } from '../engines/sql-text.js'
-import { driverErrorOf } from '../sequelize/errors.js'
-import { acquireTimeout } from '../sequelize/pool.js'
-import { adoptTransaction, afterCommitHooks, fieldsOf, rootOf } from '../sequelize/transactions.js'
-import { Lock, type Unlock } from '../util/lock.js'
-import type { BridgeConnection } from './connection.js'
-import { assertOpen, connectionOf, isOpen, markEndedBy, share } from './shared-transaction.js'
-import type { Frame } from './transaction-frame.js'
+import type { Command } from '../../engines/engine.js'
+import { IN_FAILED_TRANSACTION } from '../../engines/postgres/client.js'
+import { driverErrorOf } from '../../sequelize/errors.js'
+import { acquireTimeout } from '../../sequelize/pool.js'
+import {
+  adoptTransaction,
+  afterCommitHooks,
+  fieldsOf,
+  rootOf,
+  type Outcome,
+} from '../../sequelize/transactions.js'
+import { Lock, type Unlock } from '../../util/lock.js'
+import type { LazyConnection, OpenTransaction } from './lazy-connection.js'
+import {
+  assertOpen,
+  connectionOf,
+  isOpen,
+  markEndedBy,
+  share,
+  type OpenSavepoint,
+} from './state.js'
 
 const STILL_OPEN =
   'Timed out waiting for another savepoint of this transaction to end. ' +
   'Savepoints on one connection nest; they cannot run side by side.'
 
-/** Records a write that one savepoint makes while a later one is open, and could undo. */
-export function noteStatement(transaction: Transaction, compiled: CompiledQuery): void {
-  const open = fieldsOf(transaction).parent && share(transaction).savepoints
-  const index = open?.findIndex((frame) => frame.transaction === transaction) ?? -1
-  if (!open || index < 0 || isSelect(compiled)) return
-  for (const later of open.slice(index + 1)) later.guests.add(open[index]!)
-}
-
 export async function sendInTransaction(
-  connection: BridgeConnection,
+  connection: LazyConnection,
   transaction: Transaction,
   command: Command | undefined,
 ): Promise<void> {
@@ -34,47 +37,46 @@ export async function sendInTransaction(
 }
 
 /** `db.transaction()` inside a transaction that someone else owns. */
-export class SavepointFrame implements Frame {
+export class Savepoint implements OpenTransaction, OpenSavepoint {
   readonly transaction: Transaction
   readonly chosen: Transaction | null | undefined
-  /** Earlier savepoints whose writes lie inside this one. */
-  readonly guests = new Set<SavepointFrame>()
+  readonly overlapping = new Set<OpenSavepoint>()
   readonly isExclusive: boolean
   wasAborted = false
+  isStarting = true
+  hasLostWrites = false
 
-  readonly #connection: BridgeConnection
+  readonly #connection: LazyConnection
   readonly #parent: Transaction
-  readonly #open: SavepointFrame[]
+  readonly #open: OpenSavepoint[]
   readonly #name: string
   readonly #parentHookCount: number
-  readonly #life: Lock
-  readonly #endLife: Unlock
-  // Not #private: the frames beside this one may come from another copy of the package.
-  private isStarting = true
-  private hasLostWrites = false
+  readonly #whileOpen: Lock
+  readonly #unlock: Unlock
 
   static async begin(
-    connection: BridgeConnection,
+    connection: LazyConnection,
     parent: Transaction,
     settings: TransactionSettings,
   ): Promise<void> {
     assertInherited(parent, settings)
     const open = share(parent).savepoints
-    // A savepoint whose callback has not started cannot be the caller: this one runs beside it.
+    // One whose callback has not started yet cannot be the caller. It is a sibling, as under
+    // `Promise.all`, and has to end first.
     for (let last = open.at(-1); last && (last.isStarting || last.isExclusive); last = open.at(-1))
       await last.ended()
-    const frame = new SavepointFrame(connection, parent, open)
+    const savepoint = new Savepoint(connection, parent, open)
     try {
-      await frame.#send(connection.engine.transactions.savepoint(frame.#name))
+      await savepoint.#send(connection.engine.transactions.savepoint(savepoint.#name))
     } catch (error) {
-      frame.close('rollback')
+      savepoint.close('rollback')
       throw error
     }
-    frame.isStarting = false
-    connection.pushFrame(frame, connection.mayBePinned)
+    savepoint.isStarting = false
+    connection.pushTransaction(savepoint, connection.mayBePinned)
   }
 
-  private constructor(connection: BridgeConnection, parent: Transaction, open: SavepointFrame[]) {
+  private constructor(connection: LazyConnection, parent: Transaction, open: OpenSavepoint[]) {
     const { sequelize } = connection.config
     this.transaction = adoptTransaction(sequelize, connectionOf(parent), { transaction: parent })
     this.chosen = connection.options.transaction
@@ -84,8 +86,8 @@ export class SavepointFrame implements Frame {
     this.#open = open
     this.#name = `kysely_savepoint_${share(parent).savepointCount++}`
     this.#parentHookCount = afterCommitHooks(parent).length
-    this.#life = new Lock({ timeout: acquireTimeout(sequelize, STILL_OPEN) })
-    this.#endLife = this.#life.acquireAtOnce()
+    this.#whileOpen = new Lock({ timeout: acquireTimeout(sequelize, STILL_OPEN) })
+    this.#unlock = this.#whileOpen.acquireAtOnce()
     open.push(this)
   }
 
@@ -108,48 +110,48 @@ export class SavepointFrame implements Frame {
       await this.#undo()
       throw error
     }
-    // Nothing is stored until the owner commits.
+    // Its `afterCommit` hooks wait for the commit of the transaction around it.
     afterCommitHooks(this.#parent).push(...afterCommitHooks(this.transaction))
     this.close('commit')
-    this.#connection.popFrame()
+    this.#connection.popTransaction()
   }
 
   async rollback(): Promise<void> {
     await this.#undo()
-    this.#connection.popFrame()
+    this.#connection.popTransaction()
   }
 
   async #undo(): Promise<void> {
     if (!this.#open.includes(this)) return
     for (const later of this.#later()) later.close('rollback')
-    // Under CLS, the ORM's calls inside a savepoint hang their hooks on the transaction around it.
+    // Under CLS, Sequelize calls in this savepoint added their `afterCommit` hooks to the parent.
     if (!this.isExclusive) afterCommitHooks(this.#parent).splice(this.#parentHookCount)
-    for (const guest of this.guests) guest.hasLostWrites = true
+    for (const earlier of this.overlapping) earlier.hasLostWrites = true
     fieldsOf(this.transaction).finished = 'rollback'
     try {
       await this.#send(this.#connection.engine.transactions.rollbackTo(this.#name))
     } catch (error) {
-      // The owner must not commit writes that could not be undone.
+      // The writes could not be undone, so the transaction around them must not commit.
       if (isOpen(this.#parent)) markEndedBy(this.#parent, error as Error)
     } finally {
       this.close('rollback')
     }
   }
 
-  #later(): SavepointFrame[] {
+  #later(): OpenSavepoint[] {
     const index = this.#open.indexOf(this)
     return index < 0 ? [] : this.#open.slice(index + 1)
   }
 
   async ended(): Promise<void> {
-    ;(await this.#life.acquire())()
+    ;(await this.#whileOpen.acquire())()
   }
 
-  private close(outcome: 'commit' | 'rollback'): void {
+  close(outcome: Outcome): void {
     fieldsOf(this.transaction).finished = outcome
     const index = this.#open.indexOf(this)
     if (index >= 0) this.#open.splice(index, 1)
-    this.#endLife()
+    this.#unlock()
   }
 
   #send(command: Command | undefined): Promise<void> {

@@ -1,13 +1,13 @@
 import { CompiledQuery } from 'kysely'
 import type { Sequelize, Transaction } from 'sequelize'
-import { connectionState } from '../engines/connection-state.js'
-import type { Engine } from '../engines/engine.js'
-import { instanceState } from '../engines/index.js'
-import { driverErrorOf } from '../sequelize/errors.js'
-import type { RawConnection } from '../sequelize/internals.js'
-import { interceptOrmStatements, type OrmStatement } from '../sequelize/orm-statements.js'
-import { outcomeOf, rootOf } from '../sequelize/transactions.js'
-import type { Unlock } from '../util/lock.js'
+import { connectionState } from '../../engines/connection-state.js'
+import type { Engine } from '../../engines/engine.js'
+import { instanceState } from '../../engines/index.js'
+import { driverErrorOf } from '../../sequelize/errors.js'
+import type { RawConnection } from '../../sequelize/internals.js'
+import { interceptOrmStatements, type OrmStatement } from '../../sequelize/orm-statements.js'
+import { outcomeOf, rootOf } from '../../sequelize/transactions.js'
+import type { Unlock } from '../../util/lock.js'
 import { abortedError } from './aborted.js'
 import {
   assertNotEndedByServer,
@@ -15,10 +15,10 @@ import {
   HALF_DONE,
   recordDamage,
   transactionState,
-} from './shared-transaction.js'
+} from './state.js'
 
-/** Takes a turn for an ordinary statement, but not inside someone else's exclusive savepoint. */
-export async function enterTransaction(
+/** Waits for the connection's lock, and for the end of an exclusive savepoint that is not its own. */
+export async function lockInTransaction(
   raw: RawConnection,
   transaction: Transaction,
 ): Promise<Unlock> {
@@ -28,12 +28,12 @@ export async function enterTransaction(
     if (!last?.isExclusive || last.transaction === transaction) return unlock
     unlock()
     await last.ended()
-    // A commit or rollback may have gone past in the meantime.
+    // Commits and rollbacks do not wait here, so one may have run in the meantime.
     assertOpen(transaction)
   }
 }
 
-/** Makes the ORM take turns with Kysely in the transactions that they share. */
+/** Makes Sequelize's statements take the connection's lock too, in transactions that Kysely uses. */
 export function coordinateWithOrm(sequelize: Sequelize, engine: Engine): void {
   const state = instanceState(sequelize)
   if (state.hasQueryHook) return
@@ -53,19 +53,19 @@ async function runInTurn(
   transaction: Transaction,
   run: () => Promise<unknown>,
 ): Promise<unknown> {
-  const { lock } = connectionState(raw)
+  const state = connectionState(raw)
   const isShared = transactionState(transaction) !== undefined
   const isOrdinary = !boundary && !undoes
-  // The ORM does not look past a savepoint at the transaction around it.
+  // In a savepoint, Sequelize does not check that the transaction around it is still open.
   if (isShared && isOrdinary) assertOpen(transaction)
-  if (isShared && undoes && !boundary) assertOuterOpen(transaction)
-  // After a deadlock the ORM rolls back from inside the statement that holds the turn.
-  const waits = isShared && !(undoes && connectionState(raw).ormStatements > 0)
+  if (isShared && undoes && !boundary && !isRootOpen(transaction)) assertOpen(rootOf(transaction))
+  // After a deadlock, Sequelize rolls back from inside the failed statement, which holds the lock.
+  const waits = isShared && !(undoes && state.ormStatements > 0)
   const isHalfDone = boundary === 'commit' && transactionState(transaction)?.savepoints.length
   const unlock = !waits
-    ? lock.acquireAtOnce()
-    : await (isOrdinary ? enterTransaction(raw, transaction) : lock.acquire())
-  connectionState(raw).ormStatements++
+    ? state.lock.acquireAtOnce()
+    : await (isOrdinary ? lockInTransaction(raw, transaction) : state.lock.acquire())
+  state.ormStatements++
   try {
     if (isHalfDone) throw new Error(HALF_DONE)
     if (isShared && !undoes) assertNotEndedByServer(transaction)
@@ -82,12 +82,12 @@ async function runInTurn(
     }
     throw error
   } finally {
-    connectionState(raw).ormStatements--
+    state.ormStatements--
     unlock()
   }
 }
 
-/** Postgres answers the commit of a failed transaction with a rollback, which the ORM calls success. */
+/** Postgres answers the commit of a failed transaction with a rollback, which Sequelize takes for success. */
 async function assertNotPoisoned(engine: Engine, raw: RawConnection): Promise<void> {
   try {
     await engine.bind(raw, { compiled: CompiledQuery.raw('select 1'), inTransaction: true }).run()
@@ -99,8 +99,4 @@ async function assertNotPoisoned(engine: Engine, raw: RawConnection): Promise<vo
 /** Once the outermost transaction has finished, its connection may be someone else's. */
 function isRootOpen(transaction: Transaction): boolean {
   return !outcomeOf(rootOf(transaction))
-}
-
-function assertOuterOpen(transaction: Transaction): void {
-  if (!isRootOpen(transaction)) assertOpen(rootOf(transaction))
 }

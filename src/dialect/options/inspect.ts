@@ -1,28 +1,17 @@
-import { createQueryId, type QueryExecutor, type SelectQueryNode } from 'kysely'
+import type { QueryExecutor } from 'kysely'
 import type { Transaction } from 'sequelize'
-import { ignore } from '../util/promises.js'
-import { compileOptionsIn } from './annotations.js'
-import type { BridgeConnection } from './connection.js'
+import { ignore } from '../../util/promises.js'
 import type { AnyKysely } from './derive.js'
-import type { CompileOptions, RunOptions } from './options.js'
-import { ScopedExecutor } from './scoped-executor.js'
+import { OptionsExecutor } from './executor.js'
+import type { ConnectionWithOptions, RunOptions } from './options.js'
 
+/** Remembered, because a transaction that is running a query hands over its connection only later. */
 const transactions = new WeakMap<QueryExecutor, Transaction>()
-
-/** Read from the marks on a query, since Kysely hides the executor inside a transaction. */
-export function compileOptionsOf(db: AnyKysely): CompileOptions {
-  const empty: SelectQueryNode = { kind: 'SelectQueryNode', selections: [] }
-  const { endModifiers = [] } = db
-    .getExecutor()
-
-    .transformQuery(empty, createQueryId())
-  return Object.assign({}, ...endModifiers.map(compileOptionsIn)) as CompileOptions
-}
 
 /** The options under which a statement on `db` would run, its transaction included. */
 export function runOptionsOf(db: AnyKysely): Promise<RunOptions> {
   return db.getExecutor().provideConnection(async (connection) => {
-    const { options, transaction } = connection as BridgeConnection
+    const { options, transaction } = connection as ConnectionWithOptions
     return { ...options, transaction: transaction ?? options.transaction }
   })
 }
@@ -30,13 +19,13 @@ export function runOptionsOf(db: AnyKysely): Promise<RunOptions> {
 /** As {@link runOptionsOf}, for a caller that cannot wait. */
 export function runOptionsNow(db: AnyKysely, caller: string): RunOptions {
   const executor = db.getExecutor()
-  const options = ScopedExecutor.scopeOf(executor).run ?? {}
+  const options = (OptionsExecutor.is(executor) && executor.options.run) || {}
   if (!db.isTransaction) return options
   if (!transactions.has(executor)) {
-    // An idle transaction hands its connection over at once.
+    // On an idle transaction, Kysely runs this callback before it returns.
     executor
       .provideConnection(async (connection) => {
-        transactions.set(executor, (connection as BridgeConnection).transaction!)
+        transactions.set(executor, (connection as ConnectionWithOptions).transaction!)
       })
       .catch(ignore)
   }

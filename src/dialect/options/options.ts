@@ -1,5 +1,6 @@
+import type { DatabaseConnection } from 'kysely'
 import type { Transaction } from 'sequelize'
-import type { Logging } from '../sequelize/internals.js'
+import type { Logging } from '../../sequelize/internals.js'
 
 /** What `withOptions` can set. The words and their meanings are Sequelize's. */
 export interface QueryOptions {
@@ -21,7 +22,7 @@ export interface QueryOptions {
 export interface RunOptions extends Pick<QueryOptions, 'useMaster' | 'logging' | 'searchPath'> {
   /** `undefined` follows the ambient transaction, and `null` leaves it. */
   readonly transaction?: Transaction | null
-  /** Makes a savepoint hold back the transaction's other statements, which its rollback would undo. */
+  /** Makes the transaction's other statements wait for this savepoint, whose rollback would undo them. */
   readonly isExclusive?: boolean
 }
 
@@ -29,6 +30,13 @@ export interface RunOptions extends Pick<QueryOptions, 'useMaster' | 'logging' |
 export interface CompileOptions extends Pick<QueryOptions, 'paranoid' | 'force' | 'silent'> {
   /** The schema that `db.withSchema()` has put on the query's tables. */
   readonly schema?: string
-  /** Set for an expression that will stand inside one of the ORM's queries. */
+  /** Set for SQL that goes inside one of Sequelize's queries, with that query's table and alias. */
   readonly outer?: { readonly from?: string; readonly as?: string }
+}
+
+/** The part of this package's connection that run options act on. */
+export interface ConnectionWithOptions extends DatabaseConnection {
+  options: RunOptions
+  isPinned: boolean
+  readonly transaction: Transaction | undefined
 }

@@ -1,0 +1,160 @@
+// A statement's way from Kysely to the driver and back, in the order of its steps. A stream takes
+// the same steps, with a cursor in the middle.
+
+import type { CompiledQuery, QueryResult } from 'kysely'
+import type { Access, BorrowedConnection } from '../../engines/borrowed-connection.js'
+import { connectionState } from '../../engines/connection-state.js'
+import type { BoundStatement, Statement } from '../../engines/engine.js'
+import { isPlainSelect, isSelect } from '../../engines/sql-text.js'
+import type { Unlock } from '../../util/lock.js'
+import type { Row } from '../../util/objects.js'
+import { ignore } from '../../util/promises.js'
+import { planOf } from '../options/channel.js'
+import type { LazyConnection } from '../transactions/lazy-connection.js'
+import {
+  assertOpen,
+  connectionOf,
+  finishEnded,
+  noteStatement,
+  recordDamage,
+  share,
+} from '../transactions/state.js'
+import { lockInTransaction } from '../transactions/taking-turns.js'
+import { Attempt } from './attempt.js'
+import { withRetries } from './retries.js'
+
+export async function execute(
+  connection: LazyConnection,
+  compiled: CompiledQuery,
+  signal: AbortSignal | undefined,
+): Promise<QueryResult<Row>> {
+  const { before, instead, after } = planOf(compiled)
+  if (instead) return await instead()
+  if (before) await before()
+  const begin = (assertWanted: () => void): Promise<Attempt> =>
+    chooseConnection(connection, compiled, signal, assertWanted)
+  const result = await withRetries(connection, signal, begin, run)
+  // Outside the retries: a write has happened, even if its rows cannot be decoded.
+  if (after) await after(result.rows)
+  return result
+}
+
+/** Step 1. Takes the transaction's connection, or else borrows a replica or the writer. */
+export async function chooseConnection(
+  connection: LazyConnection,
+  compiled: CompiledQuery,
+  signal: AbortSignal | undefined,
+  assertWanted: () => void,
+  borrowed?: BorrowedConnection,
+): Promise<Attempt> {
+  const { transaction, config, keepsSession, openTransactions, options } = connection
+  const statement: Statement = {
+    compiled,
+    inTransaction: transaction !== undefined,
+    searchPath: connection.searchPath,
+    prepare: config.prepare,
+    cursorClass: config.cursor,
+    isInterruptible: signal && connection.mayInterrupt,
+    needsSession: keepsSession || (connection.mayBePinned && !signal),
+  }
+  if (transaction) {
+    const raw = connectionOf(transaction)
+    share(transaction)
+    if (connection.borrowed?.raw === raw && openTransactions[0]) borrowed = connection.borrowed
+    const assertStillOpen = (): void => {
+      assertWanted()
+      assertOpen(transaction)
+      noteStatement(transaction, compiled)
+    }
+    const target = { raw, borrowed, transaction, assertWanted: assertStillOpen }
+    return new Attempt(connection, statement, target)
+  }
+  const readsReplica = options.useMaster === false && !keepsSession && isPlainSelect(compiled)
+  if (readsReplica) borrowed ??= await connection.borrow('replica')
+  borrowed ??= connection.borrowed ??= await connection.borrow('statement')
+  return new Attempt(connection, statement, { raw: borrowed.raw, borrowed, assertWanted })
+}
+
+/** Steps 2 to 6. */
+export async function run(attempt: Attempt): Promise<QueryResult<Row>> {
+  let unlock: Unlock | undefined
+  try {
+    if (attempt.report) await runHooks(attempt)
+    unlock = await waitForTurn(attempt, isSelect(attempt.statement.compiled) ? 'read' : 'write')
+    const bound = bind(attempt)
+    // Step 5. The driver runs the statement.
+    return await attempt.callDriver(() => bound.run())
+  } finally {
+    unlock?.()
+    await finish(attempt)
+  }
+}
+
+/** Step 2. The app's `beforeQuery` hooks run. They may move the statement into a transaction. */
+export async function runHooks(attempt: Attempt): Promise<void> {
+  try {
+    await attempt.report?.runHooks('beforeQuery')
+  } finally {
+    // Also after an error, since the hook may have released the connection before it threw.
+    const destination = attempt.report?.destination
+    if (destination) attempt.moveTo(destination)
+  }
+}
+
+/** Step 3. Waits for the connection to be free, and checks that it is still ours to use. */
+export async function waitForTurn(attempt: Attempt, access: Access): Promise<Unlock> {
+  const { connection, command, target } = attempt
+  const { raw, borrowed, transaction } = target
+  const inTransaction = transaction && !command
+  const mayWrite =
+    inTransaction && access === 'write' && connection.engine.source.beforeWrite?.(raw)
+  if (mayWrite) await mayWrite
+  const unlockSource = !transaction && borrowed?.lockFor ? await borrowed.lockFor(access) : ignore
+  const turn = inTransaction
+    ? lockInTransaction(raw, transaction)
+    : connectionState(raw).lock.acquire()
+  const unlockConnection = typeof turn === 'function' ? turn : await turn
+  const unlock: Unlock = () => {
+    unlockConnection()
+    unlockSource()
+  }
+  try {
+    target.assertWanted()
+    borrowed?.assertUsable()
+    return unlock
+  } catch (error) {
+    unlock()
+    throw error
+  }
+}
+
+/** Step 4. The engine encodes the values for its driver, and Sequelize's log gets the SQL. */
+export function bind({ connection, target, statement, command, report }: Attempt): BoundStatement {
+  const { perform } = command ?? {}
+  // A command gets no search path: a rollback runs in a failed transaction, where none can be set.
+  const bound = perform
+    ? ({ run: () => perform(target.raw, statement) } as BoundStatement)
+    : connection.engine.bind(
+        target.raw,
+        command ? { ...statement, searchPath: undefined } : statement,
+      )
+  report?.logStart()
+  return bound
+}
+
+/** Step 6. Ends a transaction that the statement's error has ended, reports, and tidies up. */
+export async function finish(attempt: Attempt): Promise<void> {
+  const { connection, borrowed, report, damage, poisonedBy } = attempt
+  const { transaction, isBoundary } = attempt.target
+  try {
+    const isFatal = damage === 'transaction' || damage === 'connection'
+    if (isFatal && transaction && !isBoundary) await finishEnded(transaction)
+    report?.logEnd()
+    if (report) await report.runHooks('afterQuery')
+    if (poisonedBy && transaction) recordDamage(transaction, 'poisoned', poisonedBy)
+  } finally {
+    // A replica is borrowed for one statement only, so that no later write can land on it.
+    if (borrowed !== connection.borrowed) borrowed?.giveBack()
+    else if (borrowed?.isGivenBack) connection.borrowed = undefined
+  }
+}

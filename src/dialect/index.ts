@@ -1,0 +1,26 @@
+// The door of this folder: all that other folders may import from it.
+
+export { KyselySequelizeDialect } from './dialect.js'
+export { KyselySequelizeDriver } from './driver.js'
+export type { KyselySequelizeDialectConfig, KyselySubDialect } from './options/config.js'
+
+// Making a Kysely with other options, or in a transaction.
+export { derive, type AnyKysely, type KyselyOf } from './options/derive.js'
+export { withOptions } from './options/with-options.js'
+export { withTransaction } from './options/with-transaction.js'
+export { atomically, getTransaction } from './transactions/sharing.js'
+
+// Asking a Kysely for its engine and options.
+export { bridgeOf, type Bridge, type HasExecutor } from './options/bridge.js'
+export { runOptionsNow, runOptionsOf } from './options/inspect.js'
+export type { CompileOptions } from './options/options.js'
+
+// Sending data along with a query.
+export {
+  noteNode,
+  noteOf,
+  takeCompileOptions,
+  withCompileOptions,
+  withPlan,
+  withRootOptions,
+} from './options/channel.js'

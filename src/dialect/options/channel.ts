@@ -1,0 +1,75 @@
+// Kysely has no place for a dialect's own data on a query, so it travels as a note: an object under
+// one symbol on a node. There are three ways, because Kysely's plugins copy most nodes field by
+// field, and so drop the symbol:
+//
+// - From the builder, through the plugins, to the compiler: on a node of its own, `noteNode`.
+// - From the executor to the compiler, after the last plugin: on the root node, `withRootOptions`.
+// - From the compiler to the connection: on the root node of the compiled query, `withPlan`.
+
+import type { CompiledQuery, OperationNode, QueryResult, SelectModifierNode } from 'kysely'
+import type { Row } from '../../util/objects.js'
+import type { CompileOptions } from './options.js'
+
+/** What happens around a compiled query's statement, each time that it runs. */
+export interface QueryPlan {
+  /** Runs first, before a connection is borrowed. If it throws, nothing is sent. */
+  readonly before?: () => Promise<void> | void
+  /** Takes the place of the usual way to run a statement, as for `begin` and `commit`. */
+  readonly instead?: () => Promise<QueryResult<Row>>
+  /** Changes the rows in place: all of them at once, or each chunk of a stream. */
+  readonly after?: (rows: Row[]) => Promise<void> | void
+}
+
+interface Note {
+  readonly options: CompileOptions
+  readonly rootOptions: CompileOptions
+  readonly plan: QueryPlan
+}
+
+type Modifiers = readonly OperationNode[] | undefined
+
+const NOTE = Symbol.for('kysely-sequelize-bridge.note')
+
+/** Compiles to nothing. It is an empty operator, the one kind of node that plugins do not copy. */
+export function noteNode(note: object): OperationNode {
+  return { kind: 'OperatorNode', operator: '', [NOTE]: note } as OperationNode
+}
+
+export function noteOf<Own = Note>(node: OperationNode | undefined): Partial<Own> | undefined {
+  return (node as { [NOTE]?: Own } | undefined)?.[NOTE]
+}
+
+/** Puts options in a query's end modifiers, so that they still hold when it is nested in another. */
+export function withCompileOptions<T extends OperationNode>(node: T, options: CompileOptions): T {
+  if (!/^(Select|Insert|Update|Delete|Merge)QueryNode$/.test(node.kind)) return node
+  const { endModifiers = [] } = node as { endModifiers?: Modifiers }
+  const note = noteNode({ options })
+  const modifier =
+    node.kind === 'SelectQueryNode' ? { kind: 'SelectModifierNode', rawModifier: note } : note
+  return { ...node, endModifiers: [...endModifiers, modifier] }
+}
+
+/** The reverse of {@link withCompileOptions}: a query as it was written, and its options if any. */
+export function takeCompileOptions<T extends OperationNode>(node: T): [T, CompileOptions?] {
+  let options: CompileOptions | undefined
+  const kept = (node as { endModifiers?: Modifiers }).endModifiers?.filter((modifier) => {
+    const own = noteOf((modifier as SelectModifierNode).rawModifier ?? modifier)?.options
+    if (own) options = { ...options, ...own }
+    return !own
+  })
+  return kept ? [{ ...node, endModifiers: kept.length > 0 ? kept : undefined }, options] : [node]
+}
+
+/** Options for a whole statement, raw SQL included. Those that the node has already win. */
+export function withRootOptions<T extends OperationNode>(node: T, options: CompileOptions): T {
+  const note = noteOf(node)
+  return { ...node, [NOTE]: { ...note, rootOptions: { ...options, ...note?.rootOptions } } }
+}
+
+export function withPlan<T extends OperationNode>(node: T, plan: QueryPlan): T {
+  return { ...node, [NOTE]: { ...noteOf(node), plan } }
+}
+
+export function planOf({ query }: CompiledQuery): QueryPlan {
+  return noteOf(query)?.plan ?? {}
+}
