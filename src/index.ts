@@ -9,7 +9,7 @@ export { toSql } from './compose/to-sql.js'
 export type { KyselySequelizeDialectConfig, KyselySubDialect } from './dialect/index.js'
 export { KyselySequelizeDialect, KyselySequelizeDriver } from './dialect/index.js'
 export { getTransaction, withOptions, withTransaction } from './dialect/index.js'
-export { createKysely } from './models/create-kysely.js'
+export { createKysely } from './models/index.js'
 export type {
   GeneratedAlways,
   KyselifyCreationAttributes,

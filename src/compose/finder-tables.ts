@@ -7,7 +7,7 @@ import {
 } from 'kysely'
 import { withRootOptions } from '../dialect/index.js'
 import { engineOf } from '../engines/index.js'
-import { tableInText } from '../models/resolve/table-in-text.js'
+import { tableInText } from '../models/index.js'
 import { allIncludes, type ResolvedOptions } from '../sequelize/capture.js'
 import { generatorOf, type AnyModel } from '../sequelize/models.js'
 import type { Row } from '../util/objects.js'

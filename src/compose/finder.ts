@@ -2,10 +2,7 @@ import type { SelectQueryNode } from 'kysely'
 import type { FindOptions } from 'sequelize'
 import { runOptionsOf, type AnyKysely } from '../dialect/index.js'
 import { engineOf } from '../engines/index.js'
-import { tableOf } from '../models/catalog/model-table.js'
-import { raw, valueNode } from '../models/nodes.js'
-import { relationNote, type Column, type Relation } from '../models/resolve/relation.js'
-import { tableInText } from '../models/resolve/table-in-text.js'
+import { relationNote, tableInText, tableOf, type Column, type Relation } from '../models/index.js'
 import {
   allIncludes,
   type FinderAttribute,
@@ -13,6 +10,7 @@ import {
   type ResolvedOptions,
 } from '../sequelize/capture.js'
 import type { AnyModel } from '../sequelize/models.js'
+import { raw, valueNode } from '../util/nodes.js'
 import { splitAtTables } from './finder-tables.js'
 import { captureOne } from './to-sql.js'
 

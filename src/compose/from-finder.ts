@@ -5,10 +5,10 @@ import {
   type SelectQueryNode,
 } from 'kysely'
 import type { FindAttributeOptions, Model, ModelStatic } from 'sequelize'
-import { aliased, reference, selection } from '../models/nodes.js'
 import { sequelizeOf } from '../sequelize/models.js'
 import { ormSearchPath } from '../sequelize/settings.js'
 import type { KyselifyModel } from '../types/index.js'
+import { aliased, reference, selection } from '../util/nodes.js'
 import { captureFinder, type Finder } from './finder.js'
 import type { FinderOptions } from './to-sql.js'
 

@@ -1,5 +1,5 @@
 import type { Model, ModelStatic } from 'sequelize'
-import { tableOf, type ModelTable } from '../models/catalog/model-table.js'
+import { tableOf, type ModelTable } from '../models/index.js'
 import { sequelizeOf } from '../sequelize/models.js'
 import { isPlainObject, kindOf, type Row } from '../util/objects.js'
 

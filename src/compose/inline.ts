@@ -7,7 +7,7 @@ import {
   type ValueNode,
 } from 'kysely'
 import type { Bridge } from '../dialect/index.js'
-import { mapChildren, raw } from '../models/nodes.js'
+import { mapChildren, raw } from '../util/nodes.js'
 
 /** The SQL of a node that has been compiled once, with its values written out for the engine. */
 export function inlineSql({ engine, subDialect }: Bridge, compiled: RootOperationNode): string {

@@ -1,6 +1,6 @@
 import { ExpressionWrapper, isOperationNodeSource, sql, type RawBuilder } from 'kysely'
 import { Utils } from 'sequelize'
-import { tableInText } from '../models/resolve/table-in-text.js'
+import { tableInText } from '../models/index.js'
 import {
   isAttributeDefinition,
   isModel,

@@ -1,6 +1,6 @@
 import type { Model, ModelStatic } from 'sequelize'
 import { bridgeOf, withOptions, withTransaction, type AnyKysely } from '../dialect/index.js'
-import { rowDecoder } from '../models/passes/decode.js'
+import { rowDecoder } from '../models/index.js'
 import { allIncludes, buildResults } from '../sequelize/capture.js'
 import { assertModelOf } from '../sequelize/models.js'
 import { runModelHooks } from '../sequelize/stand-in.js'

@@ -15,7 +15,7 @@ import {
   type HasExecutor,
   type KyselyOf,
 } from '../dialect/index.js'
-import { raw } from '../models/nodes.js'
+import { raw } from '../util/nodes.js'
 import { kindOf } from '../util/objects.js'
 import { inlineSql } from './inline.js'
 

@@ -1,6 +1,4 @@
-import type { Attribute } from '../models/catalog/attribute.js'
-import { tableOf } from '../models/catalog/model-table.js'
-import { findLink, type Link } from '../sequelize/associations.js'
+import { tableOf, type Attribute, type Link } from '../models/index.js'
 import type { AnyModel } from '../sequelize/models.js'
 import { isPlainObject, kindOf, quoteAll } from '../util/objects.js'
 import type { IncludeRules } from './rules.js'
@@ -81,7 +79,7 @@ function allowedInclude(
   rule: string,
   outer: readonly Rules[],
 ): AllowedInclude {
-  const link = findLink(model, name)
+  const link = tableOf(model).link(name)
   if (!link) {
     const known = quoteAll(Object.keys(model.associations)) || 'none'
     throw ruleError(
@@ -160,7 +158,7 @@ export function findField(model: AnyModel, name: string): Field | undefined {
   const attribute = tableOf(model).attribute(name)
   if (attribute) return { links: [], attribute }
   const [as = '', ...rest] = name.split('.')
-  const link = findLink(model, as)
+  const link = tableOf(model).link(as)
   const field = link && findField(link.model, rest.join('.'))
   return field && behind(link, field)
 }

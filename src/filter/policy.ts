@@ -1,4 +1,4 @@
-import type { Attribute } from '../models/catalog/attribute.js'
+import type { Attribute } from '../models/index.js'
 import type { AnyModel } from '../sequelize/models.js'
 import { kindOf } from '../util/objects.js'
 import {

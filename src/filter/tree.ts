@@ -1,5 +1,4 @@
-import type { Attribute } from '../models/catalog/attribute.js'
-import type { Link } from '../sequelize/associations.js'
+import type { Attribute, Link } from '../models/index.js'
 import type { AnyModel } from '../sequelize/models.js'
 import type { Value } from './values/convert.js'
 import type { Pattern } from './values/patterns.js'

@@ -1,7 +1,7 @@
 import type { OperationNode, TableNode } from 'kysely'
 import { noteOf, takeCompileOptions } from '../dialect/index.js'
+import { isNode, mapChildren } from '../util/nodes.js'
 import type { Catalog } from './catalog/catalog.js'
-import { isNode, mapChildren } from './nodes.js'
 
 /** Whether a query has anything to map: a model's key as a table, or a finder's SQL. */
 export function namesModel(node: OperationNode, catalog: Catalog): boolean {
@@ -18,7 +18,7 @@ export function namesModel(node: OperationNode, catalog: Catalog): boolean {
   return Object.values(node).some(names)
 }
 
-/** The query as the plain dialect would get it, without the marks that carry `withOptions`. */
-export function withoutMarks<T extends OperationNode>(node: T): T {
-  return takeCompileOptions(mapChildren(node, withoutMarks))[0]
+/** The query as the plain dialect would get it, without the notes that carry `withOptions`. */
+export function withoutOptions<T extends OperationNode>(node: T): T {
+  return takeCompileOptions(mapChildren(node, withoutOptions))[0]
 }

@@ -1,4 +1,11 @@
-import { DataTypes, Utils, type Model, type ModelStatic, type Sequelize } from 'sequelize'
+import {
+  DataTypes,
+  Utils,
+  type Association,
+  type Model,
+  type ModelStatic,
+  type Sequelize,
+} from 'sequelize'
 
 export type AnyModel = ModelStatic<Model>
 
@@ -15,6 +22,8 @@ export interface OrmDataType {
   readonly escape?: boolean
   /** The element type of an array. */
   readonly type?: OrmDataType
+  /** The members of an ENUM. */
+  readonly values?: readonly string[]
   readonly _bindParam?: unknown
   readonly _stringify?: unknown
   readonly _sanitize?: (value: unknown, options: { raw?: boolean }) => unknown
@@ -31,6 +40,7 @@ export interface AttributeDefinition {
   readonly defaultValue?: unknown
   readonly primaryKey?: boolean
   readonly autoIncrement?: boolean
+  readonly values?: readonly string[]
 }
 
 export interface IndexDefinition {
@@ -51,10 +61,19 @@ interface ModelInternals {
   >
 }
 
+interface AssociationInternals {
+  readonly sourceKey: string
+  readonly targetKey: string
+  readonly otherKey: string
+  readonly scope?: object
+  readonly through?: { readonly model: AnyModel; readonly scope?: object }
+}
+
 export interface QueryGenerator {
   readonly options: object
   readonly _dialect: { readonly supports: { schemas?: boolean; index: { where?: boolean } } }
-  quoteIdentifier(name: string): string
+  quoteIdentifier(name: string, force?: boolean): string
+  getWhereConditions(where: object, prefix: object, model: AnyModel): string
   quoteTable(table: unknown, alias?: unknown): string
   handleSequelizeMethod(method: object): string
   whereItemsQuery(where: object): string
@@ -67,6 +86,10 @@ export interface TableName {
 
 export function metadataOf(model: AnyModel): ModelInternals {
   return model as unknown as ModelInternals
+}
+
+export function keysOf(association: Association): AssociationInternals {
+  return association as unknown as AssociationInternals
 }
 
 export function generatorOf(sequelize: Sequelize): QueryGenerator {
@@ -105,6 +128,11 @@ export function assertModelOf(sequelize: Sequelize, model: unknown, role: string
 export function storedName(sequelize: Sequelize, name: string): string {
   const written = generatorOf(sequelize).quoteIdentifier(name)
   return /^["`[]/.test(written) ? written.slice(1, -1) : written.toLowerCase()
+}
+
+/** Quotes a name that {@link storedName} gave, even if the instance has `quoteIdentifiers: false`. */
+export function quoteName(model: AnyModel, name: string): string {
+  return generatorOf(model.sequelize!).quoteIdentifier(name, true)
 }
 
 /** Where the ORM has no schemas (MySQL, SQLite), it puts the schema into the table's name. */

@@ -1,6 +1,5 @@
 import { isDeepStrictEqual } from 'node:util'
 import type { Kysely } from 'kysely'
-import type { ModelTable } from '../models/catalog/model-table.js'
 import type { Row } from '../util/objects.js'
 import { namesOf } from './attributes.js'
 import type { LooseTables } from './options.js'
@@ -13,7 +12,7 @@ type Findings = Pick<Job, 'key' | 'overridesIdentity'>
 const MAX_TRIES = 3
 
 /** What fitted a table last time, by its schema and the attributes of the key. */
-const findings = new WeakMap<ModelTable, Map<string, Findings>>()
+const findingsBySubject = (): Map<string, Findings> => new Map()
 
 /**
  * Writes as the model says. A migration may have made the key another way; the database then
@@ -26,12 +25,12 @@ export async function writeAdapting(
 ): Promise<Row[]> {
   const { table, realName, key } = declared
   const subject = JSON.stringify([realName.schema, namesOf(key.attributes)])
-  let job = { ...declared, ...findings.get(table)?.get(subject) }
+  const known = table.cached(findingsBySubject)
+  let job = { ...declared, ...known.get(subject) }
   for (let tries = 1; ; tries++) {
     try {
       const rows = await writeRows(db, job, request)
-      const known = findings.get(table) ?? new Map<string, Findings>()
-      if (tries > 1) findings.set(table, known.set(subject, findingsOf(job)))
+      if (tries > 1) known.set(subject, { key: job.key, overridesIdentity: job.overridesIdentity })
       return rows
     } catch (error) {
       const adapted = tries < MAX_TRIES && (await request.shape.adapt?.(db, job, error as Error))
@@ -39,10 +38,6 @@ export async function writeAdapting(
       job = adapted
     }
   }
-}
-
-function findingsOf({ key, overridesIdentity }: Job): Findings {
-  return { key, overridesIdentity }
 }
 
 function describe({ key, overridesIdentity }: Job): unknown[] {

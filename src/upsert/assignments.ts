@@ -8,8 +8,13 @@ import {
   type ReferenceNode,
 } from 'kysely'
 import type { CompileOptions } from '../dialect/index.js'
-import type { Attribute } from '../models/catalog/attribute.js'
-import type { ModelTable } from '../models/catalog/model-table.js'
+import {
+  assertAgree,
+  encodedNode,
+  writtenValue,
+  type Attribute,
+  type ModelTable,
+} from '../models/index.js'
 import {
   choose,
   columnNode,
@@ -20,11 +25,7 @@ import {
   tableNode,
   unwrap,
   valueNode,
-} from '../models/nodes.js'
-import { defaultOf } from '../models/passes/defaults.js'
-import { isAlive } from '../models/passes/hide-deleted.js'
-import { assertAgree, writtenValue } from '../models/passes/shared-columns.js'
-import { encodedNode } from '../models/passes/values.js'
+} from '../util/nodes.js'
 import { isPlainObject, type Row } from '../util/objects.js'
 import { attributeNamed, columnsNamed } from './attributes.js'
 import type { LooseOptions } from './options.js'
@@ -126,7 +127,7 @@ export class UpdatePlanner {
     ) {
       if (assignments.size === 0) {
         // A live row has nothing to gain, and must keep its `updatedAt`.
-        const alive = asExpression<boolean>(isAlive({ table, qualifier: tableNode(this.#name) }))
+        const alive = asExpression<boolean>(table.isAlive(tableNode(this.#name)))
         const eb = expressionBuilder<never, never>()
         condition = conjunction(condition, [eb.not(eb.parens(alive)).toOperationNode()])
       }
@@ -141,14 +142,14 @@ export class UpdatePlanner {
       const isOwn = supplied.includes(updatedAt)
       assignments.set(
         updatedAt,
-        isOwn ? valueNode(defaultOf(updatedAt, table, new Date())) : incoming(updatedAt),
+        isOwn ? valueNode(table.defaultOf(updatedAt, new Date())) : incoming(updatedAt),
       )
     }
     return { assignments, condition }
   }
 
   #restoreIfIncomingIsAlive(deletedAt: Attribute): OperationNode {
-    const isIncomingAlive = isAlive({ table: this.#table, qualifier: tableNode('excluded') })
+    const isIncomingAlive = this.#table.isAlive(tableNode('excluded'))
     return choose(
       isIncomingAlive,
       incoming(deletedAt),

@@ -1,5 +1,4 @@
-import type { Attribute } from '../models/catalog/attribute.js'
-import type { ModelTable } from '../models/catalog/model-table.js'
+import type { Attribute, ModelTable } from '../models/index.js'
 import { quoteAll, type Row } from '../util/objects.js'
 
 /** `where` says which part of the call gave the name. */

@@ -1,4 +1,4 @@
-import { SqlFragment } from '../models/catalog/encoder.js'
+import { SqlFragment } from '../models/index.js'
 import type { IncomingRow, Layout } from './rows.js'
 
 export interface Limits {

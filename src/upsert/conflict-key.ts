@@ -1,6 +1,5 @@
 import type { Template } from '../engines/engine.js'
-import type { Attribute } from '../models/catalog/attribute.js'
-import type { ModelTable } from '../models/catalog/model-table.js'
+import type { Attribute, ModelTable } from '../models/index.js'
 import {
   indexPredicate,
   isOrmExpression,

@@ -1,9 +1,5 @@
 import { isExpression } from 'kysely'
-import type { Attribute } from '../models/catalog/attribute.js'
-import { SqlFragment } from '../models/catalog/encoder.js'
-import type { ModelTable } from '../models/catalog/model-table.js'
-import { defaultedAttributes, defaultOf } from '../models/passes/defaults.js'
-import { assertAgree } from '../models/passes/shared-columns.js'
+import { assertAgree, SqlFragment, type Attribute, type ModelTable } from '../models/index.js'
 import { isPlainObject, kindOf, type Row } from '../util/objects.js'
 import { attributeNamed, isSupplied, suppliersOf } from './attributes.js'
 import type { ConflictKey } from './conflict-key.js'
@@ -52,7 +48,7 @@ export class RowReader {
   constructor(table: ModelTable, key: ConflictKey) {
     this.#table = table
     this.#key = key
-    this.#defaulted = defaultedAttributes(table)
+    this.#defaulted = table.defaulted
     this.#hasSharedColumns = table.columns.length < table.stored.length
   }
 
@@ -65,7 +61,7 @@ export class RowReader {
       encoded[index] =
         index < supplied.length
           ? this.#encodeSupplied(row, attribute)
-          : encodeCell(attribute, defaultOf(attribute, this.#table, this.#now))
+          : encodeCell(attribute, this.#table.defaultOf(attribute, this.#now))
     }
     return { layout, encoded, identity: this.#identityOf(layout, encoded) }
   }

@@ -1,12 +1,8 @@
-import {
-  includesOf,
-  scopeOf,
-  visibleIn,
-  type Link,
-  type ScopeInclude,
-} from '../../sequelize/associations.js'
+import { includesOf, type Link, type ScopeInclude } from '../../models/index.js'
 import type { AnyModel } from '../../sequelize/models.js'
+import { scopeOf } from '../../sequelize/scopes.js'
 import type { AllowLists } from '../allow-lists.js'
+import { visibleIn } from '../scopes.js'
 import { allOf, ALWAYS, exists, isAlways, not, type Branch, type Condition } from '../tree.js'
 
 /** A branch of the tree while it is being read. */

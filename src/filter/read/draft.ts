@@ -1,4 +1,4 @@
-import type { Attribute } from '../../models/catalog/attribute.js'
+import type { Attribute } from '../../models/index.js'
 import type { Row } from '../../util/objects.js'
 import { FilterError, invalidValue } from '../error.js'
 import { Budget } from '../limits.js'

@@ -1,6 +1,6 @@
-import { tableOf } from '../../models/catalog/model-table.js'
-import { scopeOf } from '../../sequelize/associations.js'
+import { tableOf } from '../../models/index.js'
 import type { AnyModel } from '../../sequelize/models.js'
+import { scopeOf } from '../../sequelize/scopes.js'
 import { ruleError } from '../allow-lists.js'
 import { FilterError } from '../error.js'
 import { Budget } from '../limits.js'

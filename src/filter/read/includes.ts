@@ -1,6 +1,8 @@
-import { findLink, scopeOf, visibleIn, type Link } from '../../sequelize/associations.js'
+import { tableOf, type Link } from '../../models/index.js'
+import { scopeOf } from '../../sequelize/scopes.js'
 import type { Row } from '../../util/objects.js'
 import { FilterError, malformed, notAllowed, pathTo, printable } from '../error.js'
+import { visibleIn } from '../scopes.js'
 import { allOf, ALWAYS, exists, isAlways, type Condition } from '../tree.js'
 import { toBoolean } from '../values/convert.js'
 import type { BranchDraft } from './branch.js'
@@ -96,7 +98,7 @@ function readAttributes(context: Context, branch: BranchDraft, list: unknown, pa
 function linkFor({ author, lists, model }: Context, entry: Row, path: string): Link {
   const links =
     author === 'server'
-      ? Object.keys(model.associations).map((name) => findLink(model, name)!)
+      ? Object.keys(model.associations).map((name) => tableOf(model).link(name)!)
       : [...(lists?.includes.values() ?? [])].map(({ link }) => link)
   const alias = entry.as ?? entry.association
   const as = isAbsent(alias) ? undefined : nameAt(alias, pathTo(path, 'as'))

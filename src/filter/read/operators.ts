@@ -1,4 +1,4 @@
-import type { Attribute } from '../../models/catalog/attribute.js'
+import type { Attribute } from '../../models/index.js'
 import { isPlainObject } from '../../util/objects.js'
 import { FilterError, invalidValue, malformed, notAllowed, pathTo } from '../error.js'
 import type { Budget } from '../limits.js'

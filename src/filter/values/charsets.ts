@@ -1,4 +1,4 @@
-import type { Attribute } from '../../models/catalog/attribute.js'
+import type { Attribute } from '../../models/index.js'
 import { kindOfAttribute, sqlTypeOf } from './kinds.js'
 
 const BEYOND_ASCII = /\P{ASCII}/u

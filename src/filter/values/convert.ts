@@ -1,6 +1,5 @@
 import { types } from 'node:util'
-import type { Attribute } from '../../models/catalog/attribute.js'
-import { enumValues } from '../../sequelize/associations.js'
+import type { Attribute } from '../../models/index.js'
 import { timezoneOf } from '../../sequelize/settings.js'
 import { FilterError, invalidValue } from '../error.js'
 import type { Scalar } from '../rules.js'
@@ -55,7 +54,7 @@ function fromText(
       if (UUID.test(text)) return text.toLowerCase()
       throw invalidValue(path, 'a UUID')
     case 'enum':
-      return toMember(text, enumValues(attribute.definition), path)
+      return toMember(text, attribute.enumValues, path)
   }
 }
 

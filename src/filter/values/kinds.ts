@@ -1,4 +1,4 @@
-import type { Attribute } from '../../models/catalog/attribute.js'
+import type { Attribute } from '../../models/index.js'
 
 const KINDS = {
   text: /^(STRING|N?(VAR)?CHAR|CHARACTER|(TINY|MEDIUM|LONG|CI)?TEXT)\b/,

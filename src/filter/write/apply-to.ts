@@ -8,7 +8,9 @@ import {
   type SqlBool,
 } from 'kysely'
 import { takeCompileOptions, withCompileOptions } from '../../dialect/index.js'
-import { tableOf } from '../../models/catalog/model-table.js'
+import { columnOf, modelNode, relationOf, tableOf } from '../../models/index.js'
+import type { AnyModel } from '../../sequelize/models.js'
+import { scopeOf } from '../../sequelize/scopes.js'
 import {
   aliased,
   childrenOf,
@@ -19,12 +21,9 @@ import {
   tableNode,
   unwrap,
   valueNode,
-} from '../../models/nodes.js'
-import { columnOf, relationOf } from '../../models/resolve/relation.js'
-import { modelNode } from '../../models/resolve/tables.js'
-import { hasExpression, scopeOf } from '../../sequelize/associations.js'
-import type { AnyModel } from '../../sequelize/models.js'
+} from '../../util/nodes.js'
 import { FilterError } from '../error.js'
+import { hasExpression } from '../scopes.js'
 import { syntaxOf } from '../syntax.js'
 import type { FilterTree } from '../tree.js'
 import { writeConditions } from './conditions.js'

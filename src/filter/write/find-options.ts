@@ -5,20 +5,11 @@ import {
   type FindOptions,
   type IncludeOptions,
 } from 'sequelize'
-import { tableOf } from '../../models/catalog/model-table.js'
-import {
-  includesOf,
-  isSeparate,
-  LOAD_ONLY,
-  quoteName,
-  scopeOf,
-  selectionOf,
-  visibleIn,
-  whereBeside,
-  type Scope,
-} from '../../sequelize/associations.js'
-import { storedName } from '../../sequelize/models.js'
+import { includesOf, isSeparate, tableOf } from '../../models/index.js'
+import { quoteName, storedName } from '../../sequelize/models.js'
+import { scopeOf, selectionOf, type Scope } from '../../sequelize/scopes.js'
 import type { Row } from '../../util/objects.js'
+import { LOAD_ONLY, visibleIn, whereBeside } from '../scopes.js'
 import type { Branch, FilterTree } from '../tree.js'
 import { writeConditions } from './conditions.js'
 import { findOrder } from './find-order.js'

@@ -1,5 +1,7 @@
 import { literal, type Order, type OrderItem, type Utils } from 'sequelize'
-import { quoteName, scopeOf, visibleIn, type Scope } from '../../sequelize/associations.js'
+import { quoteName } from '../../sequelize/models.js'
+import { scopeOf, type Scope } from '../../sequelize/scopes.js'
+import { visibleIn } from '../scopes.js'
 import type { FilterTree, SortKey } from '../tree.js'
 import type { SqlWriter } from './output.js'
 import { writeField, type Place } from './subqueries.js'

@@ -1,6 +1,5 @@
 import { engineOf } from '../../engines/index.js'
-import { quoteName } from '../../sequelize/associations.js'
-import { generatorOf, type AnyModel } from '../../sequelize/models.js'
+import { generatorOf, quoteName, type AnyModel } from '../../sequelize/models.js'
 import { SqlWriter } from './output.js'
 
 /**

@@ -1,4 +1,4 @@
-import type { Attribute } from '../../models/catalog/attribute.js'
+import type { Attribute } from '../../models/index.js'
 import type { AnyModel } from '../../sequelize/models.js'
 
 /** The few things that the two outputs write differently. The rest of their SQL is shared. */

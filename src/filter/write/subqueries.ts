@@ -1,15 +1,7 @@
-import { tableOf } from '../../models/catalog/model-table.js'
-import {
-  includesOf,
-  readsJoin,
-  scopeOf,
-  whereText,
-  type Hop,
-  type Link,
-  type Scope,
-  type ScopeInclude,
-} from '../../sequelize/associations.js'
+import { includesOf, tableOf, type Hop, type Link, type ScopeInclude } from '../../models/index.js'
 import { storedName, type AnyModel } from '../../sequelize/models.js'
+import { scopeOf, whereText, type Scope } from '../../sequelize/scopes.js'
+import { readsJoin } from '../scopes.js'
 import { syntaxOf } from '../syntax.js'
 import type { Field } from '../tree.js'
 import type { SqlWriter } from './output.js'

@@ -1,5 +1,4 @@
-import type { Attribute } from '../../models/catalog/attribute.js'
-import { SqlFragment } from '../../models/catalog/encoder.js'
+import { SqlFragment, type Attribute } from '../../models/index.js'
 import { syntaxOf } from '../syntax.js'
 import type { Test } from '../tree.js'
 import { isOutsideCharset } from '../values/charsets.js'

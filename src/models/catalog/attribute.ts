@@ -12,7 +12,7 @@ export type Converter = (value: unknown) => unknown
 const RAW = Object.freeze({ raw: true })
 const CONTAINERS = new Set(['JSON', 'JSONB', 'ARRAY', 'RANGE', 'HSTORE'])
 
-/** A stored attribute of a model: its column, and how its values cross. */
+/** A stored attribute of a model: its column, and how its values are encoded and decoded. */
 export class Attribute {
   readonly name: string
   readonly column: string
@@ -44,6 +44,10 @@ export class Attribute {
     return CONTAINERS.has(this.typeKey)
   }
 
+  get enumValues(): readonly string[] {
+    return this.definition.values ?? this.definition.type.values ?? []
+  }
+
   /** What the ORM's query does to a driver's value, where the driver has not done it already. */
   parser(): Converter | undefined {
     const parse = this.declaredType && sqliteParser(this.#sequelize, this.declaredType)
@@ -60,7 +64,7 @@ export class Attribute {
     const { type, Model: model } = this.definition
     const parse = this.parser()
     const sanitize = type._sanitize
-    // These two leave a stored value as it is.
+    // Sequelize's own DATE sanitizers leave a value from the database as it is, so they are skipped.
     const isIdle =
       isStockParser(sanitize, 'DATE sanitizer') ||
       isStockParser(sanitize, 'postgres DATE sanitizer')
@@ -77,7 +81,7 @@ export class Attribute {
 
   /** Equal for attributes that SQLite's parsers read alike. */
   get parserKind(): string | undefined {
-    // The parser of the float types changes only what no other number type holds.
+    // These count as no parser: DATE's gives the text back, and the floats' reads only NaN and Infinity.
     const isIdle = /^(FLOAT|REAL|DOUBLE|DATE$)/.test(this.declaredType ?? '') || !this.parser()
     return isIdle ? undefined : this.declaredType?.replace(/^JSONB$/, 'JSON')
   }

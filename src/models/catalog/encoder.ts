@@ -86,7 +86,7 @@ export function typeKeyOf(type: OrmDataType): string {
 export const JSON_TYPES = /^JSONB?$/
 const EXACT_TYPES = /^(DECIMAL|NUMERIC|(TINY|SMALL|MEDIUM|BIG)?INT(EGER)?)\b/
 
-/** An assignment converts a value to its column's type. In other places it may need a cast. */
+/** The cast for a value outside an assignment, where the database does not give it the column's type. */
 function castFor(
   typeKey: string,
   { json, exactNumber, exactDate }: Grammar,

@@ -1,5 +1,7 @@
+import type { OperationNode, TableNode } from 'kysely'
 import { engineOf } from '../../engines/index.js'
 import {
+  makeDefault,
   metadataOf,
   storedName,
   tableNameOf,
@@ -7,9 +9,11 @@ import {
   type TableName,
 } from '../../sequelize/models.js'
 import { sharedByCopies } from '../../util/copies.js'
+import { binary, reference, valueNode } from '../../util/nodes.js'
+import { linkOf, type Link } from './associations.js'
 import { Attribute } from './attribute.js'
 
-/** A model as a table: what its metadata said when last read. */
+/** All that this package knows about one model. {@link tableOf} gives the current one. */
 export class ModelTable {
   readonly model: AnyModel
   readonly name: TableName
@@ -25,6 +29,7 @@ export class ModelTable {
   readonly #source: object
   readonly #byName: ReadonlyMap<string, Attribute>
   readonly #byColumn: ReadonlyMap<string, Attribute>
+  readonly #cache = new Map<unknown, unknown>()
   readonly #sharers = new Map<string, Attribute[]>()
 
   constructor(model: AnyModel) {
@@ -76,7 +81,7 @@ export class ModelTable {
     return this.sharersOf(attribute)[0]!
   }
 
-  /** For a column that is written to: a field's name must not get past defaults and encoding. */
+  /** Also takes a column's real name, so that a write under it still gets defaults and encoding. */
   writtenAttribute(name: string): Attribute | undefined {
     const attribute = this.attribute(name)
     if (!attribute) this.refuseVirtual(name)
@@ -91,9 +96,50 @@ export class ModelTable {
     )
   }
 
+  /** The attributes that get a value when an inserted row leaves them out. */
+  get defaulted(): Attribute[] {
+    return this.columns.filter(
+      (one) => one.definition.defaultValue !== undefined || this.#isTimestamp(one),
+    )
+  }
+
+  /** What `bulkCreate` gives an attribute that a row leaves out. */
+  defaultOf(attribute: Attribute, now: Date): unknown {
+    const { definition } = attribute
+    const value = definition.defaultValue === undefined ? undefined : makeDefault(definition)
+    return this.#isTimestamp(attribute) ? value || now : value
+  }
+
+  /** The condition for a row that is not soft-deleted: `deletedAt` has its default, usually null. */
+  isAlive(qualifier: TableNode): OperationNode {
+    const { name, definition } = this.deletedAt!
+    const alive = definition.defaultValue ?? null
+    return binary(
+      reference(qualifier, name),
+      alive === null ? 'is' : '=',
+      valueNode(alive, alive === null),
+    )
+  }
+
+  /** An association of the model, as the joins that reach its target. */
+  link(name: string): Link | undefined {
+    const { associations } = this.model
+    return Object.hasOwn(associations, name) ? linkOf(associations[name]!) : undefined
+  }
+
+  /** Keeps what `create` makes, one for each such function, until the model changes. */
+  cached<T>(create: () => T): T {
+    if (!this.#cache.has(create)) this.#cache.set(create, create())
+    return this.#cache.get(create) as T
+  }
+
+  #isTimestamp(attribute: Attribute): boolean {
+    return attribute === this.createdAt || attribute === this.updatedAt
+  }
+
   #rank(attribute: Attribute): number {
     const { primaryKey, defaultValue } = attribute.definition
-    if ([this.createdAt, this.updatedAt, this.deletedAt].includes(attribute)) return 3
+    if (this.#isTimestamp(attribute) || attribute === this.deletedAt) return 3
     return primaryKey ? 2 : Number(defaultValue !== undefined)
   }
 }

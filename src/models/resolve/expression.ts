@@ -10,21 +10,22 @@ import type {
   TableNode,
   ValueNode,
 } from 'kysely'
-import { mapChildren, nameOf, tableNode } from '../nodes.js'
-import { encodeChoices } from '../passes/choices.js'
-import { encodeCase, encodeComparison } from '../passes/comparisons.js'
-import { encodePending } from '../passes/values.js'
+import { mapChildren, nameOf, tableNode } from '../../util/nodes.js'
+import { isStatement } from '../../util/statements.js'
+import { encodeChoices } from '../values/choices.js'
+import { encodeCase, encodeComparison } from '../values/comparisons.js'
+import { encodePending } from '../values/encode.js'
+import type { QueryLevel } from './query-level.js'
 import { resolveRaw } from './raw-sql.js'
 import { resolveReference, resolveTableArgument } from './references.js'
-import type { Scope } from './scope.js'
-import { isStatement, resolveStatement } from './statement.js'
+import { resolveStatement } from './statement.js'
 
 /** Turns attribute names into columns, and has the values beside them encoded. */
-export function resolveExpression<T extends OperationNode>(node: T, scope: Scope): T {
-  return resolve(node, scope) as T
+export function resolveExpression<T extends OperationNode>(node: T, level: QueryLevel): T {
+  return resolve(node, level) as T
 }
 
-function resolve(node: OperationNode, scope: Scope): OperationNode {
+function resolve(node: OperationNode, level: QueryLevel): OperationNode {
   switch (node.kind) {
     case 'OperatorNode':
     case 'IdentifierNode':
@@ -33,41 +34,41 @@ function resolve(node: OperationNode, scope: Scope): OperationNode {
     case 'ValueNode':
       return encodePending(node as ValueNode)
     case 'ReferenceNode':
-      return resolveReference(node as ReferenceNode, scope)
+      return resolveReference(node as ReferenceNode, level)
     case 'ColumnNode':
-      return resolveReference({ kind: 'ReferenceNode', column: node as ColumnNode }, scope)
+      return resolveReference({ kind: 'ReferenceNode', column: node as ColumnNode }, level)
     case 'TableNode':
-      return resolveTableArgument(node as TableNode, scope)
+      return resolveTableArgument(node as TableNode, level)
     case 'RawNode':
-      return resolveRaw(node as RawNode, scope)
+      return resolveRaw(node as RawNode, level)
     case 'SelectModifierNode':
-      return resolveModifier(node as SelectModifierNode, scope)
+      return resolveModifier(node as SelectModifierNode, level)
     case 'BinaryOperationNode':
       return encodeComparison(
-        resolveChildren(node as BinaryOperationNode, scope),
-        scope.context.grammar,
+        resolveChildren(node as BinaryOperationNode, level),
+        level.context.grammar,
       )
     case 'FunctionNode':
     case 'AggregateFunctionNode':
-      return encodeChoices(resolveChildren(node as FunctionNode, scope))
+      return encodeChoices(resolveChildren(node as FunctionNode, level))
     case 'CaseNode':
-      return encodeCase(resolveChildren(node as CaseNode, scope))
+      return encodeCase(resolveChildren(node as CaseNode, level))
     default:
-      return isStatement(node) ? resolveStatement(node, scope) : resolveChildren(node, scope)
+      return isStatement(node) ? resolveStatement(node, level) : resolveChildren(node, level)
   }
 }
 
-export function resolveChildren<T extends OperationNode>(node: T, scope: Scope): T {
-  return mapChildren(node, (child) => resolve(child, scope))
+export function resolveChildren<T extends OperationNode>(node: T, level: QueryLevel): T {
+  return mapChildren(node, (child) => resolve(child, level))
 }
 
 /** `for update of` names tables as the `from` does, and takes no schema. */
-function resolveModifier(node: SelectModifierNode, scope: Scope): SelectModifierNode {
+function resolveModifier(node: SelectModifierNode, level: QueryLevel): SelectModifierNode {
   return {
     ...node,
-    rawModifier: node.rawModifier && resolve(node.rawModifier, scope),
+    rawModifier: node.rawModifier && resolve(node.rawModifier, level),
     of: node.of?.map((table) =>
-      scope.source(nameOf(table)!)?.table ? tableNode(nameOf(table)!) : table,
+      level.source(nameOf(table)!)?.table ? tableNode(nameOf(table)!) : table,
     ),
   }
 }

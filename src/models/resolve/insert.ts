@@ -1,26 +1,26 @@
 import type { ColumnNode, InsertQueryNode, OnConflictNode, ValuesNode } from 'kysely'
+import { columnNode, type Mutable } from '../../util/nodes.js'
 import type { ModelTable } from '../catalog/model-table.js'
-import { columnNode, type Mutable } from '../nodes.js'
-import { encodeColumn, encodeRow } from '../passes/values.js'
-import { refuseWriteThroughCte } from '../passes/write-through.js'
+import { encodeColumn, encodeRow } from '../values/encode.js'
+import { relationOf, type Source } from '../values/relation.js'
 import { resolveChildren, resolveExpression } from './expression.js'
-import { relationOf } from './relation.js'
-import type { Scope, Source } from './scope.js'
+import type { QueryLevel } from './query-level.js'
 import { resolveStatement } from './statement.js'
 import { addTarget } from './tables.js'
 import { finishWrite, resolveAssignments, rowOf } from './write-clauses.js'
+import { refuseWriteThroughCte } from './write-through.js'
 
-export function resolveInsert(node: InsertQueryNode, outer: Scope): InsertQueryNode {
-  const scope = outer.child()
-  const into = addTarget(node.into!, scope) as InsertQueryNode['into']
-  const target = scope.sources[0]!
-  refuseWriteThroughCte(target, 'insert', scope)
+export function resolveInsert(node: InsertQueryNode, outer: QueryLevel): InsertQueryNode {
+  const level = outer.child()
+  const into = addTarget(node.into!, level) as InsertQueryNode['into']
+  const target = level.sources[0]!
+  refuseWriteThroughCte(target, 'insert', level)
   let selected: readonly Source[] = []
   const query: Mutable<InsertQueryNode> = {
     ...resolveInsertedRows(node, target.table, outer, (sources) => (selected = sources)),
     into,
   }
-  if (node.onConflict) query.onConflict = resolveOnConflict(node.onConflict, target, scope)
+  if (node.onConflict) query.onConflict = resolveOnConflict(node.onConflict, target, level)
   if (node.onDuplicateKey) {
     // MySQL also shows this clause the tables of an `insert … select`.
     const others = selected.map((source) => ({ ...source, isHidden: true }))
@@ -29,14 +29,14 @@ export function resolveInsert(node: InsertQueryNode, outer: Scope): InsertQueryN
     const updates = resolveAssignments(node.onDuplicateKey.updates, [target], visible)
     query.onDuplicateKey = { ...node.onDuplicateKey, updates }
   }
-  return finishWrite(query, target, scope)
+  return finishWrite(query, target, level)
 }
 
 /** The column list and the values or select, for an insert or for a merge's insert. */
 export function resolveInsertedRows(
   node: InsertQueryNode,
   table: ModelTable | undefined,
-  scope: Scope,
+  level: QueryLevel,
   onSources?: (sources: readonly Source[]) => void,
 ): InsertQueryNode {
   const expected = node.columns?.map(({ column }) => table?.writtenAttribute(column.name)) ?? []
@@ -44,8 +44,8 @@ export function resolveInsertedRows(
     expected[index] ? columnNode(expected[index].column) : column,
   )
   if (node.values?.kind !== 'ValuesNode') {
-    const onFirstBranch = (_: unknown, { sources }: Scope): void => onSources?.(sources)
-    const values = node.values && resolveStatement(node.values, scope, { onFirstBranch })
+    const onFirstBranch = (_: unknown, { sources }: QueryLevel): void => onSources?.(sources)
+    const values = node.values && resolveStatement(node.values, level, { onFirstBranch })
     const selected = values && relationOf(values)
     // After a `*` of unknown width, only the columns before it have a known place.
     selected?.columns
@@ -54,15 +54,19 @@ export function resolveInsertedRows(
     return { ...node, columns, values }
   }
   const rows = (node.values as ValuesNode).values.map((row) =>
-    encodeRow(resolveChildren(row, scope), (index) => expected[index], 'write'),
+    encodeRow(resolveChildren(row, level), (index) => expected[index], 'write'),
   )
   return { ...node, columns, values: { kind: 'ValuesNode', values: rows } as ValuesNode }
 }
 
-function resolveOnConflict(node: OnConflictNode, target: Source, scope: Scope): OnConflictNode {
-  const index = scope.parent!.child([target])
+function resolveOnConflict(
+  node: OnConflictNode,
+  target: Source,
+  level: QueryLevel,
+): OnConflictNode {
+  const index = level.parent!.child([target])
   index.isBare = true
-  const update = scope.parent!.child([target, rowOf(target, 'excluded')])
+  const update = level.parent!.child([target, rowOf(target, 'excluded')])
   const keyColumn = (column: ColumnNode): ColumnNode => {
     const attribute = target.table?.writtenAttribute(column.column.name)
     return attribute ? columnNode(attribute.column) : column

@@ -1,11 +1,12 @@
 import type { OperationNode, RawNode, TableNode } from 'kysely'
-import { nameOf, raw, unwrap } from '../nodes.js'
+import { nameOf, raw, unwrap } from '../../util/nodes.js'
+import type { ModelUse } from '../catalog/model-use.js'
+import { UNKNOWN } from '../values/relation.js'
 import { resolveExpression } from './expression.js'
+import { modelAt, realTable, unaliasedSource } from './model-tables.js'
+import type { QueryLevel } from './query-level.js'
 import { qualifierOf, resolveWholeRow, sourceNamed } from './references.js'
-import { UNKNOWN } from './relation.js'
-import type { Scope } from './scope.js'
 import { placeTableInText } from './table-in-text.js'
-import { modelAt, realTable, unaliasedSource, type ModelUse } from './tables.js'
 
 const OWN_FROM = /\bselect\b[^]*\bfrom\b/i
 const BEFORE_TABLE = /\b(from|join|into|update|using|table|only)\s*$/i
@@ -16,41 +17,41 @@ const IN_INSERT_TARGET =
 const BEFORE_ASSIGNED = /\bset\s*$|\bset\b[^]*,\s*$/i
 
 /** The text is never changed. Only the nodes in it are: `sql.ref`, `sql.table` and subqueries. */
-export function resolveRaw(node: RawNode, outer: Scope): RawNode {
+export function resolveRaw(node: RawNode, outer: QueryLevel): RawNode {
   const { sqlFragments: texts, parameters } = node
   if (parameters.length === 0) return node
   const placed = placeTableInText(node, outer)
   if (placed) return placed
   const uses = parameters.map((parameter, index) => tableUse(parameter, texts[index]!, outer))
-  const scopeAt = scopesOf(texts, uses, outer)
+  const levelAt = levelsOf(texts, uses, outer)
   return raw(
     texts,
     parameters.map((parameter, index) => {
       const use = uses[index]
       if (use) return realTable(use, outer, 'read')
-      const scope = scopeAt(index)
+      const level = levelAt(index)
       const inner = unwrap(parameter)
-      if (inner.kind !== 'TableNode') return resolveExpression(parameter, scope)
-      return resolveTable(inner as TableNode, texts[index]!, texts[index + 1] ?? '', scope)
+      if (inner.kind !== 'TableNode') return resolveExpression(parameter, level)
+      return resolveTable(inner as TableNode, texts[index]!, texts[index + 1] ?? '', level)
     }),
   )
 }
 
 /** What names mean at each parameter. Those of a written column can only be the target's. */
-function scopesOf(
+function levelsOf(
   texts: readonly string[],
   uses: readonly (ModelUse | undefined)[],
-  outer: Scope,
-): (index: number) => Scope {
+  outer: QueryLevel,
+): (index: number) => QueryLevel {
   if (!uses.some(Boolean) && !OWN_FROM.test(texts.join(' '))) return () => outer
-  const among = (visible: readonly (ModelUse | undefined)[], parent: Scope): Scope => {
+  const among = (visible: readonly (ModelUse | undefined)[], parent: QueryLevel): QueryLevel => {
     // The text has tables of its own, so a bare name need not be one of the outer query's.
     const unknown = { name: undefined, qualifier: undefined, relation: UNKNOWN }
     const models = new Map(visible.flatMap((use) => (use ? [[use.table, use] as const] : [])))
-    const scope = parent.child([...[...models.values()].map(unaliasedSource), unknown])
-    scope.isRaw = true
-    scope.narrowsParent = parent !== outer
-    return scope
+    const level = parent.child([...[...models.values()].map(unaliasedSource), unknown])
+    level.isRaw = true
+    level.narrowsParent = parent !== outer
+    return level
   }
   const all = among(uses, outer)
   const target = uses.findIndex((use, index) => use && BEFORE_TARGET.test(texts[index]!))
@@ -68,22 +69,31 @@ function scopesOf(
 }
 
 /** A `sql.table()` that brings a model's table in, as opposed to one that refers to a source. */
-function tableUse(parameter: OperationNode, before: string, scope: Scope): ModelUse | undefined {
+function tableUse(
+  parameter: OperationNode,
+  before: string,
+  level: QueryLevel,
+): ModelUse | undefined {
   const node = unwrap(parameter)
   if (node.kind !== 'TableNode') return undefined
-  if (!BEFORE_TABLE.test(before) && sourceNamed(node as TableNode, scope)) return undefined
-  const use = modelAt(node, scope, 'read')
-  if (!use?.table.deletedAt || scope.context.options.paranoid === false) return use
+  if (!BEFORE_TABLE.test(before) && sourceNamed(node as TableNode, level)) return undefined
+  const use = modelAt(node, level, 'read')
+  if (!use?.table.deletedAt || level.context.options.paranoid === false) return use
   throw new Error(
     `Raw SQL cannot hide the soft-deleted rows of "${nameOf(node)}". Select from it with the ` +
       'query builder, or use withOptions(db, { paranoid: false }) to accept them.',
   )
 }
 
-function resolveTable(node: TableNode, before: string, after: string, scope: Scope): OperationNode {
+function resolveTable(
+  node: TableNode,
+  before: string,
+  after: string,
+  level: QueryLevel,
+): OperationNode {
   if (BEFORE_TABLE.test(before)) return node
-  const source = sourceNamed(node, scope)
+  const source = sourceNamed(node, level)
   const isQualifier = after.startsWith('.') || /\bof\s*$/i.test(before)
-  if (!source?.table || !isQualifier) return resolveWholeRow(node, scope)
-  return qualifierOf(source, scope) ?? source.qualifier!
+  if (!source?.table || !isQualifier) return resolveWholeRow(node, level)
+  return qualifierOf(source, level) ?? source.qualifier!
 }

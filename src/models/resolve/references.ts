@@ -1,58 +1,58 @@
 import type { OperationNode, ReferenceNode, TableNode } from 'kysely'
-import { aliased, columnNode, joined, nameOf, raw, reference, tableNode } from '../nodes.js'
-import { describeReference, UNKNOWN } from './relation.js'
-import { bindIn, type Binding, type Scope, type Source } from './scope.js'
+import { aliased, columnNode, joined, nameOf, raw, reference, tableNode } from '../../util/nodes.js'
+import { describeReference, UNKNOWN, type Source } from '../values/relation.js'
+import { bindIn, type Binding, type QueryLevel } from './query-level.js'
 
-export function resolveReference(node: ReferenceNode, scope: Scope): OperationNode {
+export function resolveReference(node: ReferenceNode, level: QueryLevel): OperationNode {
   const name = nameOf(node)
   if (!node.table) {
-    const binding = name === undefined ? undefined : scope.bind(name)
-    return binding ? boundReference(binding, scope, needsQualifier(binding, scope)) : node
+    const binding = name === undefined ? undefined : level.bind(name)
+    return binding ? boundReference(binding, level, needsQualifier(binding, level)) : node
   }
-  const source = sourceNamed(node.table, scope)
+  const source = sourceNamed(node.table, level)
   if (!source) return node
   const binding = name === undefined ? undefined : bindIn(source, name)
-  if (binding) return boundReference(binding, scope, true)
+  if (binding) return boundReference(binding, level, true)
   if (!source.table) return node
   if (name !== undefined) source.table.refuseVirtual(name)
-  return { ...node, table: qualifierOf(source, scope) } as ReferenceNode
+  return { ...node, table: qualifierOf(source, level) } as ReferenceNode
 }
 
-function boundReference(binding: Binding, scope: Scope, isQualified: boolean): OperationNode {
+function boundReference(binding: Binding, level: QueryLevel, isQualified: boolean): OperationNode {
   const { source, column, sqlName } = binding
-  if (source.isValuesFunction && !scope.sources.includes(source)) {
+  if (source.isValuesFunction && !level.sources.includes(source)) {
     throw new Error(
       `MySQL cannot read "excluded.${column.name}" inside a subquery. Look the value up first.`,
     )
   }
   const node = source.isValuesFunction
     ? raw(['values(', ')'], [columnNode(sqlName)])
-    : reference(isQualified ? qualifierOf(source, scope) : undefined, sqlName)
+    : reference(isQualified ? qualifierOf(source, level) : undefined, sqlName)
   return describeReference(node, column)
 }
 
 /** A bare column could be taken for another table's, or for an output alias. */
-function needsQualifier({ source, column, sqlName }: Binding, scope: Scope): boolean {
-  // Raw text may give its only model an alias, or need the column bare.
-  if (scope.isRaw && scope.sources.length === 2 && scope.sources[0] === source) return false
+function needsQualifier({ source, column, sqlName }: Binding, level: QueryLevel): boolean {
+  // Raw SQL with one model may have given it an alias, which the table's name would not match.
+  if (level.isRaw && level.sources.length === 2 && level.sources[0] === source) return false
   const isRenamed = column.name !== sqlName
   // A table without a model may have the name too, and then the database should object.
-  if (!isRenamed && scope.hasOpenSource) return false
-  return scope.sourceCount > 1 || (isRenamed && scope.output !== undefined)
+  if (!isRenamed && level.hasOpenSource) return false
+  return level.sourceCount > 1 || (isRenamed && level.output !== undefined)
 }
 
-export function sourceNamed(table: TableNode, scope: Scope): Source | undefined {
+export function sourceNamed(table: TableNode, level: QueryLevel): Source | undefined {
   const { identifier, schema } = table.table
-  const { options } = scope.context
-  const source = scope.source(identifier.name)
-  if (!schema) return source ?? (options.outer && finderSource(identifier.name, scope))
+  const { options } = level.context
+  const source = level.source(identifier.name)
+  if (!schema) return source ?? (options.outer && finderSource(identifier.name, level))
   const isSame = schema.name === (source?.table ? source.schema : options.schema)
-  return scope.source(`${schema.name}.${identifier.name}`) ?? (isSame ? source : undefined)
+  return level.source(`${schema.name}.${identifier.name}`) ?? (isSame ? source : undefined)
 }
 
-/** Inside one of the ORM's queries, a model that the expression does not select is the finder's. */
-export function finderSource(key: string, scope: Scope, alias?: string): Source | undefined {
-  const table = scope.context.catalog.find(key)
+/** In `toLiteral`, a model that the expression does not select from is the table of Sequelize's query. */
+export function finderSource(key: string, level: QueryLevel, alias?: string): Source | undefined {
+  const table = level.context.catalog.find(key)
   return (
     table && {
       name: key,
@@ -63,11 +63,11 @@ export function finderSource(key: string, scope: Scope, alias?: string): Source 
   )
 }
 
-export function qualifierOf(source: Source, scope: Scope): TableNode | undefined {
-  if (scope.isBare && scope.sources.includes(source)) return undefined
+export function qualifierOf(source: Source, level: QueryLevel): TableNode | undefined {
+  if (level.isBare && level.sources.includes(source)) return undefined
   const written = source.qualifier?.table.identifier.name
   if (written === undefined || written === source.name) return source.qualifier
-  const nearest = scope.sourceWritten(written)
+  const nearest = level.sourceWritten(written)
   if (!nearest || nearest === source) return source.qualifier
   throw new Error(
     `"${source.name}" is called "${written}" in the SQL, and "${nearest.name}" hides that name ` +
@@ -76,19 +76,19 @@ export function qualifierOf(source: Source, scope: Scope): TableNode | undefined
 }
 
 /** Kysely reads the argument of `jsonAgg('book.pageCount')` as a table in the schema `book`. */
-export function resolveTableArgument(node: TableNode, scope: Scope): OperationNode {
-  if (sourceNamed(node, scope)) return resolveWholeRow(node, scope)
+export function resolveTableArgument(node: TableNode, level: QueryLevel): OperationNode {
+  if (sourceNamed(node, level)) return resolveWholeRow(node, level)
   const { schema, identifier } = node.table
   const column = reference(schema && tableNode(schema.name), identifier.name)
-  const resolved = resolveReference(column, scope)
+  const resolved = resolveReference(column, level)
   return resolved === column ? node : resolved
 }
 
 /** A table as a value, as in `jsonAgg('pet')`: its keys must be the attributes, not the columns. */
-export function resolveWholeRow(node: TableNode, scope: Scope): OperationNode {
-  const source = sourceNamed(node, scope)
+export function resolveWholeRow(node: TableNode, level: QueryLevel): OperationNode {
+  const source = sourceNamed(node, level)
   if (!source?.table) return node
-  const qualifier = qualifierOf(source, scope) ?? source.qualifier!
+  const qualifier = qualifierOf(source, level) ?? source.qualifier!
   const { stored } = source.table
   if (stored.every(({ name, column }) => name === column)) return qualifier
   const columns = stored.map(({ name, column }) => aliased(reference(qualifier, column), name))

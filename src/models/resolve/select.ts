@@ -1,18 +1,24 @@
 import type { OperationNode, OrderByNode, RawNode, ReferenceNode, SelectQueryNode } from 'kysely'
-import { mapChildren, nameOf, raw, unwrap, type Mutable } from '../nodes.js'
-import { encodeComparison } from '../passes/comparisons.js'
-import { withJsonRestored } from '../passes/json.js'
-import { encodeColumn } from '../passes/values.js'
+import { mapChildren, nameOf, raw, unwrap, type Mutable } from '../../util/nodes.js'
+import { encodeComparison } from '../values/comparisons.js'
+import { encodeColumn } from '../values/encode.js'
+import { withJsonRestored } from '../values/json.js'
+import {
+  describeQuery,
+  describeReference,
+  relationOf,
+  unite,
+  type Relation,
+} from '../values/relation.js'
 import { resolveExpression } from './expression.js'
-import { describeQuery, describeReference, relationOf, unite, type Relation } from './relation.js'
-import type { Scope } from './scope.js'
+import type { QueryLevel } from './query-level.js'
 import { resolveSelections } from './selections.js'
 import { resolveStatement } from './statement.js'
 import { addJoins, addSource } from './tables.js'
 
 export interface SelectHooks {
   /** Called before the other branches of a union, which in a recursive CTE read the first. */
-  readonly onFirstBranch?: (relation: Relation, scope: Scope) => void
+  readonly onFirstBranch?: (relation: Relation, level: QueryLevel) => void
 }
 
 const SORT_WORDS = /^(\s+(asc|desc|nulls|first|last))+\s*$/i
@@ -20,37 +26,37 @@ const PLAIN_CLAUSES = ['where', 'limit', 'offset', 'fetch'] as const
 
 export function resolveSelect(
   node: SelectQueryNode,
-  outer: Scope,
+  outer: QueryLevel,
   { onFirstBranch }: SelectHooks,
 ): SelectQueryNode {
-  const scope = outer.child()
+  const level = outer.child()
   const query: Mutable<SelectQueryNode> = { ...node }
   if (node.from) {
-    query.from = { ...node.from, froms: node.from.froms.map((item) => addSource(item, scope)) }
+    query.from = { ...node.from, froms: node.from.froms.map((item) => addSource(item, level)) }
   }
-  if (node.joins) query.joins = addJoins(node.joins, scope)
+  if (node.joins) query.joins = addJoins(node.joins, level)
   for (const clause of PLAIN_CLAUSES) {
-    if (node[clause]) query[clause] = resolveExpression(node[clause], scope) as never
+    if (node[clause]) query[clause] = resolveExpression(node[clause], level) as never
   }
-  query.frontModifiers &&= query.frontModifiers.map((one) => resolveExpression(one, scope))
-  query.endModifiers &&= query.endModifiers.map((one) => resolveExpression(one, scope))
+  query.frontModifiers &&= query.frontModifiers.map((one) => resolveExpression(one, level))
+  query.endModifiers &&= query.endModifiers.map((one) => resolveExpression(one, level))
 
   let relation: Relation
   if (node.selections) {
-    const selected = resolveSelections(node.selections, scope)
+    const selected = resolveSelections(node.selections, level)
     query.selections = selected.selections
     relation = selected
   } else {
-    // A finder's SQL is all in one modifier, which declares its columns.
+    // From `fromFinder`: Sequelize's SQL is all in one modifier, with a note of its columns.
     relation = relationOf(node.frontModifiers?.[0]?.rawModifier ?? node)
   }
-  onFirstBranch?.(relation, scope)
+  onFirstBranch?.(relation, level)
 
-  scope.output = relation
-  if (node.groupBy) query.groupBy = resolveExpression(node.groupBy, scope)
+  level.output = relation
+  if (node.groupBy) query.groupBy = resolveExpression(node.groupBy, level)
   if (node.having)
-    query.having = { ...node.having, having: resolveHaving(node.having.having, scope) }
-  if (node.distinctOn) query.distinctOn = node.distinctOn.map((one) => resolveSortKey(one, scope))
+    query.having = { ...node.having, having: resolveHaving(node.having.having, level) }
+  if (node.distinctOn) query.distinctOn = node.distinctOn.map((one) => resolveSortKey(one, level))
 
   if (node.setOperations) {
     query.setOperations = node.setOperations.map((operation) => {
@@ -62,70 +68,70 @@ export function resolveSelect(
   }
   if (node.orderBy) {
     // A union is ordered by its output alone.
-    const sorting = node.setOperations ? outer.child() : scope
+    const sorting = node.setOperations ? outer.child() : level
     sorting.output = relation
     query.orderBy = resolveOrderBy(node.orderBy, sorting)
   }
-  // Only an insert and a recursive CTE pass `onFirstBranch`. The first takes JSON as text too, and
-  // MySQL 5.7 lacks the second.
+  // MySQL 5.7 needs a union's JSON cast back, except in the two cases that pass `onFirstBranch`:
+  // an insert, which takes JSON as text too, and a recursive CTE, which 5.7 does not have.
   const isPlainUnion = node.setOperations && !onFirstBranch
   return describeQuery(
-    isPlainUnion ? withJsonRestored(query, relation, scope.context.grammar) : query,
+    isPlainUnion ? withJsonRestored(query, relation, level.context.grammar) : query,
     {
       columns: relation.columns,
       isOpen: relation.isOpen,
       knownPlaces: relation.knownPlaces,
-      sources: scope.sources,
+      sources: level.sources,
     },
   )
 }
 
-function resolveOrderBy(node: OrderByNode, scope: Scope): OrderByNode {
+function resolveOrderBy(node: OrderByNode, level: QueryLevel): OrderByNode {
   const items = node.items.map((item) => ({
     ...item,
     // With a collation the key is an expression, in which Postgres knows no output names.
-    orderBy: (item.collation && !isComputedOutput(item.orderBy, scope)
+    orderBy: (item.collation && !isComputedOutput(item.orderBy, level)
       ? resolveExpression
-      : resolveSortKey)(item.orderBy, scope),
+      : resolveSortKey)(item.orderBy, level),
   }))
   return { ...node, items }
 }
 
 /** A bare name that the select puts out means that output, and is already spelt as SQL needs. */
-function resolveSortKey(node: OperationNode, scope: Scope): OperationNode {
+function resolveSortKey(node: OperationNode, level: QueryLevel): OperationNode {
   const { sqlFragments: texts, parameters } = node as Partial<RawNode>
   if (texts?.length === 2 && texts[0]!.trim() === '' && SORT_WORDS.test(texts[1]!)) {
-    return raw(texts, [resolveSortKey(parameters![0]!, scope)])
+    return raw(texts, [resolveSortKey(parameters![0]!, level)])
   }
-  return outputReference(node, scope) ?? resolveExpression(node, scope)
+  return outputReference(node, level) ?? resolveExpression(node, level)
 }
 
-function isComputedOutput(node: OperationNode, scope: Scope): boolean {
+function isComputedOutput(node: OperationNode, level: QueryLevel): boolean {
   const name = nameOf(unwrap(node))
-  return scope.output!.columns.some(
+  return level.output!.columns.some(
     (column) => column.name === name && (column.isComputed || column.attribute?.name !== name),
   )
 }
 
-function outputReference(node: OperationNode, scope: Scope): OperationNode | undefined {
+function outputReference(node: OperationNode, level: QueryLevel): OperationNode | undefined {
   const inner = unwrap(node)
   if (inner.kind !== 'ReferenceNode' || (inner as ReferenceNode).table) return undefined
-  const column = scope.output!.columns.find(({ name }) => name === nameOf(inner))
+  const column = level.output!.columns.find(({ name }) => name === nameOf(inner))
   return column && describeReference({ ...inner }, column)
 }
 
-function resolveHaving(node: OperationNode, scope: Scope): OperationNode {
-  if (!scope.context.grammar.havingPrefersAliases) return resolveExpression(node, scope)
+function resolveHaving(node: OperationNode, level: QueryLevel): OperationNode {
+  if (!level.context.grammar.havingPrefersAliases) return resolveExpression(node, level)
   // Inside an aggregate a name means the column again, and raw text may hold one.
   const isPlainText =
     node.kind === 'RawNode' &&
     unwrap(node) === node &&
     !/\w\s*\(/.test((node as RawNode).sqlFragments.join('?'))
   if (!isPlainText && !/^(And|Or|Parens|UnaryOperation|BinaryOperation)Node$/.test(node.kind)) {
-    return resolveSortKey(node, scope)
+    return resolveSortKey(node, level)
   }
-  const resolved = mapChildren(node, (child) => resolveHaving(child, scope))
+  const resolved = mapChildren(node, (child) => resolveHaving(child, level))
   return node.kind === 'BinaryOperationNode'
-    ? encodeComparison(resolved as never, scope.context.grammar)
+    ? encodeComparison(resolved as never, level.context.grammar)
     : resolved
 }

@@ -1,43 +1,22 @@
-import type {
-  DeleteQueryNode,
-  InsertQueryNode,
-  MergeQueryNode,
-  OperationNode,
-  ParensNode,
-  SelectQueryNode,
-  UpdateQueryNode,
-  WithNode,
-} from 'kysely'
+import type { OperationNode, ParensNode, WithNode } from 'kysely'
 import { takeCompileOptions, type CompileOptions } from '../../dialect/index.js'
-import { nameOf } from '../nodes.js'
-import { fillDefaults } from '../passes/defaults.js'
-import { hideDeleted } from '../passes/hide-deleted.js'
-import { softDelete } from '../passes/soft-delete.js'
-import { touchUpdatedAt } from '../passes/touch.js'
+import { nameOf } from '../../util/nodes.js'
+import { isStatement, type StatementNode } from '../../util/statements.js'
+import { RULES } from '../rules/index.js'
+import type { RuleContext } from '../rules/rule.js'
+import { relationOf, rename, UNKNOWN, type Relation } from '../values/relation.js'
 import { resolveExpression } from './expression.js'
 import { resolveInsert } from './insert.js'
 import { resolveMerge } from './merge.js'
-import { relationOf, rename, UNKNOWN, type Relation } from './relation.js'
-import { Scope } from './scope.js'
+import { modelAt } from './model-tables.js'
+import { QueryLevel } from './query-level.js'
 import { resolveSelect, type SelectHooks } from './select.js'
 import { resolveDelete, resolveUpdate } from './update-delete.js'
 
-export type StatementNode =
-  SelectQueryNode | InsertQueryNode | UpdateQueryNode | DeleteQueryNode | MergeQueryNode
-
-/** Rewrites one statement, still in attribute names. Those nested in it get their own call. */
-type Pass = (node: StatementNode, scope: Scope) => StatementNode
-
-// A soft delete becomes an update only after `updatedAt` has been seen to, as the ORM leaves it.
-const PASSES: readonly Pass[] = [fillDefaults, touchUpdatedAt, hideDeleted, softDelete]
-
-export function isStatement(node: OperationNode): node is StatementNode {
-  return node.kind.endsWith('QueryNode')
-}
-
+/** Applies the rules to a statement, then resolves its clauses. Each nested statement comes back here. */
 export function resolveStatement(
   node: OperationNode,
-  around: Scope,
+  around: QueryLevel,
   hooks: SelectHooks = {},
 ): OperationNode {
   if (node.kind === 'ParensNode') {
@@ -47,35 +26,45 @@ export function resolveStatement(
     } as ParensNode
   }
   if (!isStatement(node)) return resolveExpression(node, around)
-  const [written, options] = takeCompileOptions(node)
-  const scope = enter(around, options)
-  const own = written.with ? { ...written, with: resolveWith(written.with, scope) } : written
-  const statement = PASSES.reduce<StatementNode>((current, pass) => pass(current, scope), own)
+  const [written, ownOptions] = takeCompileOptions(node)
+  const level = enter(around, ownOptions)
+  const own = written.with ? { ...written, with: resolveWith(written.with, level) } : written
+  const { grammar, options, now } = level.context
+  const context: RuleContext = {
+    grammar,
+    options,
+    now,
+    modelAt: (item, role) => modelAt(item, level, role),
+  }
+  const statement = RULES.reduce<StatementNode>((current, rule) => rule(current, context), own)
   switch (statement.kind) {
     case 'SelectQueryNode':
-      return resolveSelect(statement, scope, hooks)
+      return resolveSelect(statement, level, hooks)
     case 'InsertQueryNode':
-      return resolveInsert(statement, scope)
+      return resolveInsert(statement, level)
     case 'UpdateQueryNode':
-      return resolveUpdate(statement, scope)
+      return resolveUpdate(statement, level)
     case 'DeleteQueryNode':
-      return resolveDelete(statement, scope)
+      return resolveDelete(statement, level)
     case 'MergeQueryNode':
-      return resolveMerge(statement, scope)
+      return resolveMerge(statement, level)
   }
 }
 
-/** The scope for a statement's CTEs, with the options of the Kysely that it was built from. */
-function enter(around: Scope, own: CompileOptions | undefined): Scope {
+/** The level for a statement's CTEs, with the options of the Kysely that it was built from. */
+function enter(around: QueryLevel, own: CompileOptions | undefined): QueryLevel {
   let parent = around
   while (parent.isRaw) parent = parent.parent!
   const { context } = around
-  return new Scope(own ? { ...context, options: { ...context.options, ...own } } : context, parent)
+  return new QueryLevel(
+    own ? { ...context, options: { ...context.options, ...own } } : context,
+    parent,
+  )
 }
 
-function resolveWith(node: WithNode, scope: Scope): WithNode {
+function resolveWith(node: WithNode, level: QueryLevel): WithNode {
   const ctes = new Map<string, Relation | undefined>()
-  scope.ctes = ctes
+  level.ctes = ctes
   for (const { name } of node.expressions) {
     ctes.set(nameOf(name.table)!, node.recursive ? UNKNOWN : undefined)
   }
@@ -85,7 +74,7 @@ function resolveWith(node: WithNode, scope: Scope): WithNode {
       ctes.set(nameOf(cte.name.table)!, names ? rename(relation, names) : relation)
     }
     const hooks = node.recursive ? { onFirstBranch: declare } : {}
-    const expression = resolveStatement(cte.expression, scope, hooks)
+    const expression = resolveStatement(cte.expression, level, hooks)
     declare(relationOf(expression))
     return { ...cte, expression }
   })

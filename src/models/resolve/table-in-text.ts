@@ -1,11 +1,10 @@
 import type { OperationNode, RawNode, TableNode } from 'kysely'
 import { noteNode, noteOf } from '../../dialect/index.js'
-import { quoteName } from '../../sequelize/associations.js'
-import { tableNameOf, type AnyModel, type TableName } from '../../sequelize/models.js'
-import { identifier, raw } from '../nodes.js'
-import type { Scope } from './scope.js'
+import { quoteName, tableNameOf, type AnyModel, type TableName } from '../../sequelize/models.js'
+import { identifier, raw } from '../../util/nodes.js'
+import type { QueryLevel } from './query-level.js'
 
-/** No CTE can have this name, and so none keeps `withSchema` from the table. */
+/** `withSchema` skips a table that has a CTE's name. No CTE can have this one. */
 const UNUSED_NAME = '\0table'
 
 /**
@@ -30,7 +29,7 @@ export function tableInText(model: AnyModel): RawNode {
 }
 
 /** Undefined for any other raw SQL. */
-export function placeTableInText(node: RawNode, { context }: Scope): RawNode | undefined {
+export function placeTableInText(node: RawNode, { context }: QueryLevel): RawNode | undefined {
   const { tableName } = noteOf<{ tableName: TableName }>(node.parameters[0]) ?? {}
   if (!tableName) return undefined
   const { schema } = context.options

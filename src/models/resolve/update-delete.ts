@@ -1,14 +1,16 @@
 import type { DeleteQueryNode, ListNode, OperationNode, UpdateQueryNode } from 'kysely'
-import { joined, nameOf, type Mutable } from '../nodes.js'
-import { refuseWriteThroughCte } from '../passes/write-through.js'
+import { joined, nameOf, type Mutable } from '../../util/nodes.js'
+import { declarationOf, othersOf, targetsOf, type UpdateOrDelete } from '../../util/statements.js'
+import type { Source } from '../values/relation.js'
 import { resolveExpression } from './expression.js'
-import type { Scope, Source } from './scope.js'
-import { addAliasedModel, addJoins, addSource, addTarget, modelAt } from './tables.js'
+import { addAliasedModel, modelAt } from './model-tables.js'
+import type { QueryLevel } from './query-level.js'
+import { addJoins, addSource, addTarget } from './tables.js'
 import { finishWrite, resolveAssignments } from './write-clauses.js'
-import { declarationOf, othersOf, targetsOf, type UpdateOrDelete } from './write-targets.js'
+import { refuseWriteThroughCte } from './write-through.js'
 
 interface Tables {
-  readonly scope: Scope
+  readonly level: QueryLevel
   readonly targets: readonly Source[]
   readonly targetNodes: readonly OperationNode[]
   readonly otherNodes: readonly OperationNode[]
@@ -16,16 +18,16 @@ interface Tables {
   readonly isIndirect: boolean
 }
 
-export function resolveUpdate(node: UpdateQueryNode, outer: Scope): UpdateQueryNode {
+export function resolveUpdate(node: UpdateQueryNode, outer: QueryLevel): UpdateQueryNode {
   if (node.updates?.length === 0) {
     throw new Error(
       'This update sets nothing: every value is undefined. Skip it, or give it a value.',
     )
   }
   const query: Mutable<UpdateQueryNode> = { ...node }
-  const { scope, targets, targetNodes, otherNodes, isIndirect } = resolveTables(query, outer)
-  const isJoinedFirst = isIndirect && scope.context.grammar.joinsBeforeSet
-  query.updates &&= resolveAssignments(query.updates, targets, scope, isJoinedFirst)
+  const { level, targets, targetNodes, otherNodes, isIndirect } = resolveTables(query, outer)
+  const isJoinedFirst = isIndirect && level.context.grammar.joinsBeforeSet
+  query.updates &&= resolveAssignments(query.updates, targets, level, isJoinedFirst)
   if (isJoinedFirst) {
     query.table = joined([joined(otherNodes, ', '), ...(query.joins ?? [])], ' ')
     query.from = query.joins = undefined
@@ -34,40 +36,40 @@ export function resolveUpdate(node: UpdateQueryNode, outer: Scope): UpdateQueryN
     query.table = targetNodes.length > 1 ? list : targetNodes[0]
     query.from &&= { ...query.from, froms: otherNodes }
   }
-  return finishWrite(query, targets[0], scope)
+  return finishWrite(query, targets[0], level)
 }
 
-export function resolveDelete(node: DeleteQueryNode, outer: Scope): DeleteQueryNode {
+export function resolveDelete(node: DeleteQueryNode, outer: QueryLevel): DeleteQueryNode {
   const query: Mutable<DeleteQueryNode> = { ...node }
-  const { scope, targets, targetNodes, otherNodes } = resolveTables(query, outer)
+  const { level, targets, targetNodes, otherNodes } = resolveTables(query, outer)
   query.from = { ...query.from, froms: targetNodes }
   query.using &&= { ...query.using, tables: otherNodes }
-  return finishWrite(query, targets[0], scope)
+  return finishWrite(query, targets[0], level)
 }
 
 /** Also resolves, in place, the clauses that an update and a delete share. */
-function resolveTables(query: Mutable<UpdateOrDelete>, outer: Scope): Tables {
-  const scope = outer.child()
+function resolveTables(query: Mutable<UpdateOrDelete>, outer: QueryLevel): Tables {
+  const level = outer.child()
   const written = targetsOf(query)
   const pointers = written.map((target) => declarationOf(target, query) !== undefined)
   const direct = written.map((target, index) => {
     if (pointers[index]) return undefined
-    const use = written.length > 1 ? modelAt(target, scope, 'written') : undefined
-    const node = use ? addAliasedModel(use, scope, 'written') : addTarget(target, scope)
-    return { node, source: scope.sources.at(-1)! }
+    const use = written.length > 1 ? modelAt(target, level, 'written') : undefined
+    const node = use ? addAliasedModel(use, level, 'written') : addTarget(target, level)
+    return { node, source: level.sources.at(-1)! }
   })
-  const otherNodes = othersOf(query).map((item) => addSource(item, scope))
-  query.joins &&= addJoins(query.joins, scope)
-  query.where &&= resolveExpression(query.where, scope)
-  query.orderBy &&= resolveExpression(query.orderBy, scope)
+  const otherNodes = othersOf(query).map((item) => addSource(item, level))
+  query.joins &&= addJoins(query.joins, level)
+  query.where &&= resolveExpression(query.where, level)
+  query.orderBy &&= resolveExpression(query.orderBy, level)
   const targets = written.map(
-    (target, index) => direct[index]?.source ?? scope.source(nameOf(target)!)!,
+    (target, index) => direct[index]?.source ?? level.source(nameOf(target)!)!,
   )
   const write = query.kind === 'DeleteQueryNode' ? 'delete' : 'update'
   for (const target of targets)
-    refuseWriteThroughCte(target, write, scope, (query as UpdateQueryNode).updates)
+    refuseWriteThroughCte(target, write, level, (query as UpdateQueryNode).updates)
   const targetNodes = written.map(
     (target, index) => direct[index]?.node ?? targets[index]!.qualifier ?? target,
   )
-  return { scope, targets, targetNodes, otherNodes, isIndirect: pointers.includes(true) }
+  return { level, targets, targetNodes, otherNodes, isIndirect: pointers.includes(true) }
 }

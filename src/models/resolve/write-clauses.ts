@@ -1,18 +1,13 @@
-import type {
-  ColumnUpdateNode,
-  OperationNode,
-  OutputNode,
-  ReferenceNode,
-  ReturningNode,
-} from 'kysely'
+import type { ColumnUpdateNode, OperationNode, OutputNode, ReturningNode } from 'kysely'
+import { assignment, columnNode, nameOf, reference, tableNode } from '../../util/nodes.js'
 import type { Attribute } from '../catalog/attribute.js'
-import { assignment, columnNode, nameOf, reference, tableNode, unwrap } from '../nodes.js'
-import { assertAgree, writtenValue } from '../passes/shared-columns.js'
-import { encodeAs } from '../passes/values.js'
+import { assignedIn } from '../catalog/model-use.js'
+import { assertAgree, writtenValue } from '../values/agreement.js'
+import { encodeAs } from '../values/encode.js'
+import { describeQuery, UNKNOWN, type Relation, type Source } from '../values/relation.js'
 import { resolveExpression } from './expression.js'
+import { bindIn, type QueryLevel } from './query-level.js'
 import { qualifierOf } from './references.js'
-import { describeQuery, UNKNOWN, type Relation } from './relation.js'
-import { bindIn, type Scope, type Source } from './scope.js'
 import { resolveSelections } from './selections.js'
 
 interface Write extends OperationNode {
@@ -26,41 +21,23 @@ export function rowOf(target: Source, name: string): Source {
   return { ...target, name, qualifier: tableNode(name), isHidden: true }
 }
 
-/** Which of the tables being updated an assignment goes to. */
-export function assignedIn<T extends Pick<Source, 'name' | 'table'>>(
-  column: OperationNode,
-  targets: readonly T[],
-): { readonly target: T; readonly attribute: Attribute } | undefined {
-  const node = unwrap(column)
-  const name = nameOf(node)
-  if (name === undefined) return undefined
-  const { table } = node as Partial<ReferenceNode>
-  const matches = targets.flatMap((target) => {
-    const attribute =
-      table && nameOf(table) !== target.name ? undefined : target.table?.writtenAttribute(name)
-    return attribute ? [{ target, attribute }] : []
-  })
-  if (matches.length < 2) return matches[0]
-  throw new Error(`The column "${name}" is ambiguous. Write set('table.${name}', value).`)
-}
-
 export function resolveAssignments(
   updates: readonly ColumnUpdateNode[],
   targets: readonly Source[],
-  scope: Scope,
+  level: QueryLevel,
   alwaysQualifies = false,
 ): ColumnUpdateNode[] {
   const written: { target: Source; attribute: Attribute; value: OperationNode }[] = []
   return updates.flatMap(({ column, value }) => {
-    const resolved = resolveExpression(value, scope)
+    const resolved = resolveExpression(value, level)
     const assigned = assignedIn(column, targets)
     if (!assigned) {
       // Postgres takes no table name before an assigned column, so raw SQL here gets none.
-      const own = scope.child(targets)
+      const own = level.child(targets)
       own.isBare = targets.length === 1
       const name = nameOf(column)
       if (name === undefined) return assignment(resolveExpression(column, own), resolved)
-      // A CTE's column may carry an attribute.
+      // On SQL Server the target may be a CTE over a model, whose values still need encoding.
       const carried = targets.length === 1 ? bindIn(targets[0]!, name)?.column.attribute : undefined
       return assignment(column, carried ? encodeAs(resolved, carried, 'write') : resolved)
     }
@@ -80,7 +57,7 @@ export function resolveAssignments(
     const isQualified = alwaysQualifies || targets.length > 1
     return assignment(
       isQualified
-        ? reference(qualifierOf(target, scope), attribute.column)
+        ? reference(qualifierOf(target, level), attribute.column)
         : columnNode(attribute.column),
       encodeAs(resolved, attribute, 'write'),
     )
@@ -91,29 +68,29 @@ export function resolveAssignments(
 export function finishWrite<T extends Write>(
   query: T,
   target: Source | undefined,
-  scope: Scope,
+  level: QueryLevel,
 ): T {
   let relation: Relation = { columns: [], isOpen: false }
-  query.endModifiers &&= query.endModifiers.map((modifier) => resolveExpression(modifier, scope))
+  query.endModifiers &&= query.endModifiers.map((modifier) => resolveExpression(modifier, level))
   if (query.returning) {
-    let visible = scope
-    if (scope.context.grammar.bareReturning && target) {
-      visible = scope.parent!.child([target])
+    let visible = level
+    if (level.context.grammar.bareReturning && target) {
+      visible = level.parent!.child([target])
       visible.isBare = true
-    } else if (target && scope.sources.length > 1) {
+    } else if (target && level.sources.length > 1) {
       // Of two columns with one name the row keeps the last, which has to be the target's.
-      visible = scope.parent!.child([...scope.sources.filter((one) => one !== target), target])
+      visible = level.parent!.child([...level.sources.filter((one) => one !== target), target])
     }
     const written = query.returning.selections
     const selected = resolveSelections(written, visible)
     query.returning = { ...query.returning, selections: selected.selections }
-    // Any name may be that of a column of a target without a model, and so cannot be decoded.
+    // The `*` of a target without a model could overwrite any column, so none can be decoded.
     const hasStar = written.some(({ selection }) => selection.kind === 'SelectAllNode')
     relation = hasStar && !target?.table && selected.isOpen ? UNKNOWN : selected
   }
   if (query.output) {
     const rows = target ? [rowOf(target, 'inserted'), rowOf(target, 'deleted')] : []
-    const selected = resolveSelections(query.output.selections, scope.child(rows))
+    const selected = resolveSelections(query.output.selections, level.child(rows))
     query.output = { ...query.output, selections: selected.selections }
     relation = selected
   }

@@ -1,6 +1,6 @@
 import type { OperationNode, RawNode, ReferenceNode } from 'kysely'
-import type { Attribute } from '../../models/catalog/attribute.js'
-import { descendantsOf, nameOf } from '../../models/nodes.js'
+import type { Attribute } from '../../models/index.js'
+import { descendantsOf, nameOf } from '../../util/nodes.js'
 
 /** Those of `attributes` whose stored value an expression may read. */
 export function storedReads(node: OperationNode, attributes: readonly Attribute[]): Attribute[] {

@@ -9,8 +9,13 @@ import {
 import { withOptions } from '../../dialect/index.js'
 import { MSSQL_MAX_PARAMETERS } from '../../engines/mssql/statement.js'
 import { decimalText } from '../../engines/parameters.js'
-import type { Attribute } from '../../models/catalog/attribute.js'
-import { SqlFragment } from '../../models/catalog/encoder.js'
+import {
+  encodedNode,
+  HOLDLOCK,
+  relationNote,
+  SqlFragment,
+  type Attribute,
+} from '../../models/index.js'
 import {
   aliased,
   around,
@@ -20,10 +25,7 @@ import {
   raw,
   reference,
   tableNode,
-} from '../../models/nodes.js'
-import { encodedNode } from '../../models/passes/values.js'
-import { HOLDLOCK } from '../../models/resolve/merge.js'
-import { relationNote } from '../../models/resolve/relation.js'
+} from '../../util/nodes.js'
 import type { Row } from '../../util/objects.js'
 import { asExpression, asUpdateObject, incoming } from '../assignments.js'
 import { namesOf } from '../attributes.js'

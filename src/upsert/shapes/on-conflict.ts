@@ -1,6 +1,6 @@
 import { sql, type Kysely, type OperationNode, type SqlBool } from 'kysely'
-import { around, joined, raw, reference } from '../../models/nodes.js'
 import { driverErrorOf } from '../../sequelize/errors.js'
+import { around, joined, raw, reference } from '../../util/nodes.js'
 import type { Row } from '../../util/objects.js'
 import { asExpression, asUpdateObject } from '../assignments.js'
 import { namesOf } from '../attributes.js'

@@ -4,15 +4,11 @@ import {
   type Expression,
   type Kysely,
   type OperationNode,
-  type ValuesNode,
 } from 'kysely'
 import type { Template } from '../../engines/engine.js'
-import type { Attribute } from '../../models/catalog/attribute.js'
-import { SqlFragment } from '../../models/catalog/encoder.js'
-import type { ModelTable } from '../../models/catalog/model-table.js'
-import { around, joined, raw, reference, tableNode } from '../../models/nodes.js'
-import { encodedNode, encodedRows } from '../../models/passes/values.js'
+import { encodedRows, type Attribute, type ModelTable } from '../../models/index.js'
 import type { TableName } from '../../sequelize/models.js'
+import { around, joined, raw, reference, tableNode } from '../../util/nodes.js'
 import type { Row } from '../../util/objects.js'
 import { asExpression, type Update, type UpdatePlanner } from '../assignments.js'
 import type { Batch, Limits } from '../batches.js'
@@ -84,10 +80,5 @@ export function idSelections(
 }
 
 export function valuesList({ rows }: Batch): OperationNode {
-  const values = rows.map(({ encoded }): ValuesNode['values'][number] =>
-    encoded.some((value) => SqlFragment.is(value))
-      ? { kind: 'ValueListNode', values: encoded.map((value) => encodedNode(value)) }
-      : { kind: 'PrimitiveValueListNode', values: encoded },
-  )
-  return encodedRows({ kind: 'ValuesNode', values })
+  return encodedRows(rows.map(({ encoded }) => encoded))
 }

@@ -9,10 +9,10 @@ import type {
   ValueNode,
   ValuesNode,
 } from 'kysely'
+import { raw, unwrap } from '../../util/nodes.js'
 import type { Attribute } from '../catalog/attribute.js'
 import { SqlFragment, type Use } from '../catalog/encoder.js'
-import { raw, unwrap } from '../nodes.js'
-import { columnOf, type Column } from '../resolve/relation.js'
+import { columnOf, type Column } from './relation.js'
 
 export type RowNode = PrimitiveValueListNode | ValueListNode | TupleNode
 
@@ -25,7 +25,7 @@ export type Encoding = Pick<Attribute, 'encode' | 'isContainer'>
 const STATE = Symbol.for('kysely-sequelize-bridge.encoding')
 type Marked = ValueNode & { readonly [STATE]?: Attribute | 'encoded' }
 
-/** A value that a pass adds. It is encoded when the resolver reaches it. */
+/** A value that a rule adds. It is encoded when the resolver reaches it. */
 export function pendingValue(attribute: Attribute, value: unknown): ValueNode {
   return { kind: 'ValueNode', value, [STATE]: attribute } as Marked
 }
@@ -46,12 +46,18 @@ export function encodedNode(encoded: unknown, wasImmediate?: boolean): Operation
   return { kind: 'ValueNode', value: encoded, immediate, [STATE]: 'encoded' } as Marked
 }
 
-/** Rows that are encoded already. The wrapping keeps them from being taken for the user's. */
-export function encodedRows(rows: ValuesNode): OperationNode {
-  return raw(['', ''], [rows])
+/** The `values` of an insert, encoded already. As raw SQL, they get no rules and no second encoding. */
+export function encodedRows(rows: readonly (readonly unknown[])[]): OperationNode {
+  return raw(['', ''], [{ kind: 'ValuesNode', values: rows.map(encodedList) } as ValuesNode])
 }
 
-/** The user's value in a node that is still to be encoded. `sql.lit()` text is the way to opt out. */
+function encodedList(values: readonly unknown[]): PrimitiveValueListNode | ValueListNode {
+  return values.some((value) => SqlFragment.is(value))
+    ? { kind: 'ValueListNode', values: values.map((value) => encodedNode(value)) }
+    : { kind: 'PrimitiveValueListNode', values }
+}
+
+/** The app's value in a node, if it is still to be encoded. A string in `sql.lit()` never is. */
 export function givenValue(node: OperationNode): ValueNode | undefined {
   const inner = unwrap(node) as Marked
   if (inner.kind !== 'ValueNode' || inner[STATE]) return undefined
@@ -97,11 +103,11 @@ export function encodeColumn(
 }
 
 /** Encodes the cells of an inserted row, a tuple or an `in` list. */
-export function encodeRow<T extends RowNode>(
-  row: T,
+export function encodeRow(
+  row: RowNode,
   attributeAt: (index: number) => Encoding | undefined,
   use: Use,
-): T | ValueListNode {
+): RowNode {
   if (row.kind !== 'PrimitiveValueListNode') {
     const values = row.values.map((cell, index) => {
       const attribute = attributeAt(index)
@@ -113,6 +119,5 @@ export function encodeRow<T extends RowNode>(
     const attribute = attributeAt(index)
     return attribute ? attribute.encode(value, use) : value
   })
-  if (!values.some((value) => SqlFragment.is(value))) return { ...row, values }
-  return { kind: 'ValueListNode', values: values.map((value) => encodedNode(value)) }
+  return encodedList(values)
 }

@@ -1,33 +1,10 @@
-import type { TableNode } from 'kysely'
-import type { CompileOptions } from '../../dialect/index.js'
-import type { Grammar } from '../../engines/engine.js'
 import { quoteAll } from '../../util/objects.js'
 import type { Catalog } from '../catalog/catalog.js'
-import type { ModelTable } from '../catalog/model-table.js'
-import type { Column, Relation } from './relation.js'
+import type { RuleContext } from '../rules/rule.js'
+import type { Column, Relation, Source } from '../values/relation.js'
 
-export interface Context {
+export interface Context extends Omit<RuleContext, 'modelAt'> {
   readonly catalog: Catalog
-  readonly grammar: Grammar
-  readonly options: CompileOptions
-  /** One moment for every timestamp in a statement. */
-  readonly now: Date
-}
-
-/** Something that a column can be taken from. */
-export interface Source {
-  /** What the query calls it. */
-  readonly name: string | undefined
-  /** What the SQL calls it. */
-  readonly qualifier: TableNode | undefined
-  readonly table?: ModelTable | undefined
-  readonly schema?: string | undefined
-  /** The columns, when it is not a model. */
-  readonly relation: Relation
-  /** `excluded`, `inserted` and the like, which no bare name refers to. */
-  readonly isHidden?: boolean
-  /** MySQL's spelling of `excluded.column`. */
-  readonly isValuesFunction?: boolean
 }
 
 export interface Binding {
@@ -36,31 +13,31 @@ export interface Binding {
   readonly sqlName: string
 }
 
-/** What names mean at one level of a query. */
-export class Scope {
+/** What names mean at one level of a query. A name that is not found here is looked for in the parent. */
+export class QueryLevel {
   readonly context: Context
-  readonly parent: Scope | undefined
+  readonly parent: QueryLevel | undefined
   readonly sources: Source[] = []
-  /** The CTEs declared here. One that is not yet visible has no relation. */
+  /** The CTEs declared here. One that comes later in the `with` is listed, but has no relation yet. */
   ctes: Map<string, Relation | undefined> | undefined
   /** The select's own output, in the clauses that can refer to it. */
   output: Relation | undefined
-  /** Made for raw SQL that has a `from` of its own. Subqueries in it look past it. */
+  /** Set for raw SQL with a `from` of its own. A subquery in that SQL does not see this level. */
   isRaw = false
-  /** Has those of its parent's tables that a bare name is looked for in first. */
+  /** Set when it holds some of its parent's tables, to be tried first for a name without a table. */
   narrowsParent = false
   /** Whether columns are written without their table, even if the query gave one. */
   isBare = false
 
-  constructor(context: Context, parent?: Scope) {
+  constructor(context: Context, parent?: QueryLevel) {
     this.context = context
     this.parent = parent
   }
 
-  child(sources: readonly Source[] = []): Scope {
-    const scope = new Scope(this.context, this)
-    scope.sources.push(...sources)
-    return scope
+  child(sources: readonly Source[] = []): QueryLevel {
+    const level = new QueryLevel(this.context, this)
+    level.sources.push(...sources)
+    return level
   }
 
   get sourceCount(): number {
@@ -87,7 +64,7 @@ export class Scope {
     return this.sources.find(isSame) ?? this.parent?.sourceWritten(name)
   }
 
-  /** Finds a bare name. Undefined leaves it to the database: it is not known to be a model's. */
+  /** Finds a name without a table. Undefined if no model is known to have it, so it stays as written. */
   bind(name: string): Binding | undefined {
     return this.#bind(name, bindAttribute) ?? this.#bind(name, bindIn)
   }
@@ -97,7 +74,7 @@ export class Scope {
     for (const source of this.sources) {
       const binding = source.isHidden ? undefined : find(source, name)
       if (!binding) continue
-      // Raw text may read its tables one at a time, and there the column's name is enough.
+      // Raw SQL may read two such tables in separate selects, where the name is not ambiguous.
       if (found && !(this.isRaw && binding.sqlName === found.sqlName)) {
         const first = this.sources.find((one) => !one.isHidden && find(one, name))!
         const names = [first, source].map((one) => `${one.name}.${name}`)

@@ -9,7 +9,6 @@ import type {
   ValueListNode,
 } from 'kysely'
 import type { Grammar, JsonGrammar } from '../../engines/engine.js'
-import { JSON_TYPES, SqlFragment } from '../catalog/encoder.js'
 import {
   aliased,
   around,
@@ -20,9 +19,10 @@ import {
   reference,
   selection,
   valueNode,
-} from '../nodes.js'
-import { columnOf, withoutParens, type Column, type Relation } from '../resolve/relation.js'
-import { givenValue, type Encoding } from './values.js'
+} from '../../util/nodes.js'
+import { JSON_TYPES, SqlFragment } from '../catalog/encoder.js'
+import { givenValue, type Encoding } from './encode.js'
+import { columnOf, withoutParens, type Column, type Relation } from './relation.js'
 
 // prettier-ignore
 const LIST_OPERATORS: Readonly<Record<string, string>> = {
@@ -58,7 +58,7 @@ function isStringified(value: unknown): value is string {
   return typeof value === 'string' && /^["[{]/.test(value) && parses(value)
 }
 
-/** Such text may also be meant as it is, so a test for equality takes both readings. */
+/** `'[1]'` beside a path may mean the array or that very string, so `=` and `in` match both. */
 export function withBothReadings(
   node: BinaryOperationNode,
   json: JsonGrammar,

@@ -1,8 +1,8 @@
 import type { ColumnUpdateNode } from 'kysely'
+import { nameOf } from '../../util/nodes.js'
 import { tableOf, type ModelTable } from '../catalog/model-table.js'
-import { nameOf } from '../nodes.js'
-import { bindIn, type Scope, type Source } from '../resolve/scope.js'
-import { defaultedAttributes } from './defaults.js'
+import type { Source } from '../values/relation.js'
+import { bindIn, type QueryLevel } from './query-level.js'
 
 type Write = 'insert' | 'update' | 'delete' | 'merge'
 
@@ -10,7 +10,7 @@ type Write = 'insert' | 'update' | 'delete' | 'merge'
 export function refuseWriteThroughCte(
   target: Source,
   write: Write,
-  { context }: Scope,
+  { context }: QueryLevel,
   updates: readonly ColumnUpdateNode[] = [],
 ): void {
   if (target.table || !context.grammar.writableCtes) return
@@ -27,7 +27,7 @@ export function refuseWriteThroughCte(
     const skipped =
       (may('delete') && table.deletedAt && !force && 'soft delete') ||
       (may('update') && needsUpdatedAt && `"${table.updatedAt.name}"`) ||
-      (may('insert') && defaultedAttributes(table).length > 0 && 'defaults')
+      (may('insert') && table.defaulted.length > 0 && 'defaults')
     if (!skipped) continue
     throw new Error(
       `A write through "${target.name}" would skip the ${skipped} of ${table.model.name}. ` +

@@ -6,57 +6,29 @@ import type {
   ValuesItemNode,
   ValuesNode,
 } from 'kysely'
-import { defaultDiffersByRow, makeDefault } from '../../sequelize/models.js'
+import { defaultDiffersByRow } from '../../sequelize/models.js'
+import { aliased, columnNode, itemsOf, raw, selection, STAR, valueNode } from '../../util/nodes.js'
+import type { StatementNode } from '../../util/statements.js'
 import type { Attribute } from '../catalog/attribute.js'
 import type { ModelTable } from '../catalog/model-table.js'
-import { aliased, columnNode, raw, selection, STAR, valueNode } from '../nodes.js'
-import type { Context, Scope } from '../resolve/scope.js'
-import type { StatementNode } from '../resolve/statement.js'
-import { modelAt } from '../resolve/tables.js'
-import { withEachColumnOnce } from './shared-columns.js'
-import { pendingValue } from './values.js'
+import { pendingValue } from '../values/encode.js'
+import { mapInserts, type RuleContext } from './rule.js'
 
 const DEFAULT: OperationNode = { kind: 'DefaultInsertValueNode' }
 const NO_VALUES: ValuesItemNode = { kind: 'PrimitiveValueListNode', values: [] }
 
-export function defaultedAttributes(table: ModelTable): Attribute[] {
-  return table.columns.filter(
-    (attribute) =>
-      attribute.definition.defaultValue !== undefined ||
-      attribute === table.createdAt ||
-      attribute === table.updatedAt,
-  )
-}
-
-/** What `bulkCreate` gives an attribute that a row leaves out. */
-export function defaultOf(attribute: Attribute, table: ModelTable, now: Date): unknown {
-  const { definition } = attribute
-  const value = definition.defaultValue === undefined ? undefined : makeDefault(definition)
-  return attribute === table.createdAt || attribute === table.updatedAt ? value || now : value
-}
-
 /** Gives inserted rows their `defaultValue`s and timestamps. */
-export function fillDefaults(node: StatementNode, scope: Scope): StatementNode {
-  if (node.kind !== 'InsertQueryNode' && node.kind !== 'MergeQueryNode') return node
-  const table = modelAt(node.into!, scope, 'written')?.table
-  if (!table) return node
-  const { context } = scope
-  if (node.kind === 'InsertQueryNode') return fillInsert(node, table, context, false)
-  const whens = node.whens?.map((when) =>
-    when.result?.kind === 'InsertQueryNode'
-      ? { ...when, result: fillInsert(when.result as InsertQueryNode, table, context, true) }
-      : when,
-  )
-  return { ...node, whens }
+export function fillDefaults(node: StatementNode, context: RuleContext): StatementNode {
+  const isMerge = node.kind === 'MergeQueryNode'
+  return mapInserts(node, context, (insert, table) => fillInsert(insert, table, context, isMerge))
 }
 
 function fillInsert(
-  written: InsertQueryNode,
+  node: InsertQueryNode,
   table: ModelTable,
-  { now, grammar }: Context,
+  { now, grammar }: RuleContext,
   isMerge: boolean,
 ): InsertQueryNode {
-  const node = withEachColumnOnce(written, table)
   const isSelect = node.values !== undefined && node.values.kind !== 'ValuesNode'
   if (isSelect && !node.columns) {
     throw new Error(
@@ -68,13 +40,13 @@ function fillInsert(
     const attribute = table.writtenAttribute(column.name)
     return attribute && table.mainOf(attribute)
   })
-  // One value would go to every row that a select or a merge makes.
-  const defaulted = defaultedAttributes(table).filter(
+  // A default such as UUIDV4 is left out of a select or a merge, whose rows would all get one value.
+  const defaulted = table.defaulted.filter(
     ({ definition }) => !((isSelect || isMerge) && defaultDiffersByRow(definition)),
   )
   const added = defaulted.filter((attribute) => !given.includes(attribute))
   const columns = [...(node.columns ?? []), ...added.map(({ name }) => columnNode(name))]
-  const valueOf = (attribute: Attribute): unknown => defaultOf(attribute, table, now)
+  const valueOf = (attribute: Attribute): unknown => table.defaultOf(attribute, now)
   if (isSelect) {
     const values = added.map((one, index) =>
       aliased(pendingValue(one, valueOf(one)), `default_${index}`),
@@ -94,9 +66,7 @@ function fillInsert(
       if (row.kind === 'PrimitiveValueListNode' && !extra.includes(undefined) && !asksForId) {
         return { kind: row.kind, values: [...row.values, ...extra] }
       }
-      const cells =
-        row.kind === 'ValueListNode' ? row.values : row.values.map((value) => valueNode(value))
-      const filled = cells.map((cell, index) => {
+      const filled = itemsOf(row)!.map((cell, index) => {
         if (asksForId && index === idPlace) return DEFAULT
         const attribute = cell.kind === DEFAULT.kind ? given[index] : undefined
         return attribute && defaulted.includes(attribute) ? cellOf(valueOf(attribute)) : cell

@@ -1,8 +1,8 @@
 import type { SelectionNode } from 'kysely'
+import { nameOf } from '../../util/nodes.js'
 import type { Row } from '../../util/objects.js'
 import type { Attribute, Converter } from '../catalog/attribute.js'
-import { nameOf } from '../nodes.js'
-import { columnOf, type Column, type Relation } from '../resolve/relation.js'
+import { columnOf, type Column, type Relation } from './relation.js'
 
 /** Decides once for a query which columns need converting, and how. */
 export function rowDecoder(

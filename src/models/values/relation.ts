@@ -1,8 +1,8 @@
-import type { AliasNode, OperationNode, ParensNode, RawNode } from 'kysely'
+import type { AliasNode, OperationNode, ParensNode, RawNode, TableNode } from 'kysely'
 import { noteNode, noteOf } from '../../dialect/index.js'
+import { unwrap, type Mutable } from '../../util/nodes.js'
 import type { Attribute } from '../catalog/attribute.js'
-import { unwrap, type Mutable } from '../nodes.js'
-import type { Source } from './scope.js'
+import type { ModelTable } from '../catalog/model-table.js'
 
 export interface Column {
   readonly name: string | undefined
@@ -25,10 +25,26 @@ export interface Relation {
   readonly isOpen: boolean
   /** How many of `columns` come before the first of those. */
   readonly knownPlaces?: number | undefined
-  /** Set for rows that no bare name refers to, as with `excluded`. */
+  /** Set for rows whose columns must be written with their table, as with `excluded`. */
   readonly isHidden?: boolean
   /** What a select reads from. */
   readonly sources?: readonly Source[]
+}
+
+/** A table, subquery or CTE in a query, from which a column can be taken. */
+export interface Source {
+  /** What the query calls it. */
+  readonly name: string | undefined
+  /** What the SQL calls it. */
+  readonly qualifier: TableNode | undefined
+  readonly table?: ModelTable | undefined
+  readonly schema?: string | undefined
+  /** The columns, when it is not a model. */
+  readonly relation: Relation
+  /** Set for `excluded`, `inserted` and the like, whose columns must be written with that name. */
+  readonly isHidden?: boolean
+  /** Set where `excluded.column` has to be written as MySQL's `values(column)`. */
+  readonly isValuesFunction?: boolean
 }
 
 export const UNKNOWN: Relation = { columns: [], isOpen: true }
@@ -41,7 +57,7 @@ interface Described {
   [COLUMN]?: Column
 }
 
-/** Only for a node that the resolver has just made. */
+/** Records a query's columns on its node, which has to be a fresh copy and not one of Kysely's. */
 export function describeQuery<T extends OperationNode>(node: T, relation: Relation): T {
   ;(node as Described)[RELATION] = relation
   return node

@@ -1,7 +1,7 @@
 import type { AggregateFunctionNode, FunctionNode, OperationNode } from 'kysely'
 import type { Attribute } from '../catalog/attribute.js'
-import { columnOf, describeReference } from '../resolve/relation.js'
-import { CHOOSERS, encodeAs, givenValue } from './values.js'
+import { CHOOSERS, encodeAs, givenValue } from './encode.js'
+import { columnOf, describeReference } from './relation.js'
 
 type Call = FunctionNode | AggregateFunctionNode
 

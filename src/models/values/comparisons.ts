@@ -12,11 +12,17 @@ import type {
   ValueNode,
 } from 'kysely'
 import type { Grammar } from '../../engines/engine.js'
-import { binary, childrenOf, itemsOf, mapChildren, raw, unwrap, valueNode } from '../nodes.js'
-import { relationOf } from '../resolve/relation.js'
+import {
+  binary,
+  childrenOf,
+  itemsOf,
+  mapChildren,
+  raw,
+  unwrap,
+  valueNode,
+} from '../../util/nodes.js'
 import { encodeArithmetic, isArithmetic } from './arithmetic.js'
 import { typeOf } from './choices.js'
-import { comparableJson, isJsonText, pathEncoding, withBothReadings } from './json.js'
 import {
   encodeAs,
   encodedNode,
@@ -24,7 +30,9 @@ import {
   givenValue,
   type Encoding,
   type RowNode,
-} from './values.js'
+} from './encode.js'
+import { comparableJson, isJsonText, pathEncoding, withBothReadings } from './json.js'
+import { relationOf } from './relation.js'
 
 // prettier-ignore
 const COMPARISONS = new Set([

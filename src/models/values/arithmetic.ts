@@ -6,10 +6,10 @@ import type {
 } from 'kysely'
 import type { Grammar } from '../../engines/engine.js'
 import { decimalText } from '../../engines/parameters.js'
+import { childrenOf, mapChildren, unwrap } from '../../util/nodes.js'
 import { SqlFragment } from '../catalog/encoder.js'
-import { childrenOf, mapChildren, unwrap } from '../nodes.js'
 import { typeOf } from './choices.js'
-import { encodeAs, type Encoding } from './values.js'
+import { encodeAs, type Encoding } from './encode.js'
 
 const WIDER_THAN_DOUBLE = /^(DECIMAL|NUMERIC|BIGINT)\b/
 

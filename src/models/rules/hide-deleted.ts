@@ -1,25 +1,16 @@
 import type { JoinNode, MergeQueryNode, OperationNode, SelectQueryNode } from 'kysely'
-import {
-  aliased,
-  binary,
-  conjunction,
-  nameOf,
-  reference,
-  selection,
-  STAR,
-  valueNode,
-  whereWith,
-} from '../nodes.js'
-import { matchOf } from '../resolve/merge.js'
-import type { Scope } from '../resolve/scope.js'
-import type { StatementNode } from '../resolve/statement.js'
-import { modelAt, type ModelUse } from '../resolve/tables.js'
+import { aliased, conjunction, nameOf, selection, STAR, whereWith } from '../../util/nodes.js'
 import {
   declarationOf,
+  matchOf,
   othersOf,
   targetsOf,
+  whenWith,
+  type StatementNode,
   type UpdateOrDelete,
-} from '../resolve/write-targets.js'
+} from '../../util/statements.js'
+import type { ModelUse } from '../catalog/model-use.js'
+import type { RuleContext } from './rule.js'
 
 interface Filtered {
   readonly froms: readonly OperationNode[]
@@ -28,42 +19,33 @@ interface Filtered {
   readonly conditions: readonly OperationNode[]
 }
 
-/** A live row has the attribute's default in `deletedAt`, which is nearly always null. */
-export function isAlive({
-  table,
-  qualifier,
-}: Pick<ModelUse, 'table' | 'qualifier'>): OperationNode {
-  const { name, definition } = table.deletedAt!
-  const column = reference(qualifier, name)
-  const alive = definition.defaultValue ?? null
-  return alive === null
-    ? binary(column, 'is', valueNode(null, true))
-    : binary(column, '=', valueNode(alive))
-}
-
 /** Keeps soft-deleted rows out of everything that a statement reads or updates. */
-export function hideDeleted(node: StatementNode, scope: Scope): StatementNode {
-  if (node.kind === 'InsertQueryNode' || scope.context.options.paranoid === false) return node
-  if (node.kind === 'MergeQueryNode') return hideInMerge(node, scope)
-  if (node.kind !== 'SelectQueryNode') return hideInWrite(node, scope)
+export function hideDeleted(node: StatementNode, context: RuleContext): StatementNode {
+  if (node.kind === 'InsertQueryNode' || context.options.paranoid === false) return node
+  if (node.kind === 'MergeQueryNode') return hideInMerge(node, context)
+  if (node.kind !== 'SelectQueryNode') return hideInWrite(node, context)
   if (!node.from) return node
-  const isParanoid = (item: OperationNode): boolean => paranoidAt(item, scope, 'read') !== undefined
+  const isParanoid = (item: OperationNode): boolean =>
+    paranoidAt(item, context, 'read') !== undefined
   if (!node.from.froms.some(isParanoid) && !node.joins?.some(({ table }) => isParanoid(table)))
     return node
-  const { froms, joins, conditions } = filterTables(node.from.froms, node.joins, scope, [])
+  const { froms, joins, conditions } = filterTables(node.from.froms, node.joins, context, [])
   return { ...node, from: { ...node.from, froms }, joins, where: whereWith(node.where, conditions) }
 }
 
-function hideInWrite(node: UpdateOrDelete, scope: Scope): UpdateOrDelete {
+function hideInWrite(node: UpdateOrDelete, context: RuleContext): UpdateOrDelete {
   const targets = targetsOf(node)
   const isDelete = node.kind === 'DeleteQueryNode'
-  // What a delete removes is the soft-delete pass's business.
+  // The rows that a delete removes are left to the soft-delete rule: with `force`, it takes them all.
   const exempt = isDelete ? targets.map((target) => declarationOf(target, node)) : []
-  const { froms, joins, conditions } = filterTables(othersOf(node), node.joins, scope, exempt)
+  const { froms, joins, conditions } = filterTables(othersOf(node), node.joins, context, exempt)
   const own = targets
     .filter((target) => !isDelete && !declarationOf(target, node))
-    .flatMap((target) => paranoidAt(target, scope, 'written') ?? [])
-  const where = whereWith(node.where, [...own.map(isAlive), ...conditions])
+    .flatMap((target) => paranoidAt(target, context, 'written') ?? [])
+  const where = whereWith(node.where, [
+    ...own.map(({ table, qualifier }) => table.isAlive(qualifier)),
+    ...conditions,
+  ])
   return isDelete
     ? { ...node, using: node.using && { ...node.using, tables: froms }, joins, where }
     : { ...node, from: node.from && { ...node.from, froms }, joins, where }
@@ -73,19 +55,19 @@ function hideInWrite(node: UpdateOrDelete, scope: Scope): UpdateOrDelete {
 function filterTables(
   items: readonly OperationNode[],
   joins: readonly JoinNode[] | undefined,
-  scope: Scope,
+  context: RuleContext,
   exempt: readonly (OperationNode | undefined)[],
 ): Filtered {
   const useAt = (item: OperationNode): ModelUse | undefined =>
-    exempt.includes(item) ? undefined : paranoidAt(item, scope, 'read')
+    exempt.includes(item) ? undefined : paranoidAt(item, context, 'read')
   const lastFull = joins?.findLastIndex(({ joinType }) => joinType === 'FullJoin') ?? -1
-  // Engines disagree on whether a right join reaches past a comma.
-  const isMurky = items.length > 1 && joins?.some(({ joinType }) => joinType === 'RightJoin')
+  // In `from a, b right join c`, engines disagree on whether `a` is on the optional side.
+  const isAmbiguous = items.length > 1 && joins?.some(({ joinType }) => joinType === 'RightJoin')
   let pending: OperationNode[] = []
   const froms = items.map((item) => {
     const use = useAt(item)
-    if (use && (lastFull >= 0 || isMurky)) return liveRows(use)
-    if (use) pending.push(isAlive(use))
+    if (use && (lastFull >= 0 || isAmbiguous)) return liveRows(use)
+    if (use) pending.push(use.table.isAlive(use.qualifier))
     return item
   })
   const filteredJoins = joins?.map((join, index) => {
@@ -99,43 +81,34 @@ function filterTables(
     if (!use) return join
     if (index <= lastFull || joinType === 'OuterApply') return { ...join, table: liveRows(use) }
     if (/Left/.test(joinType) || (/Inner/.test(joinType) && join.on))
-      return withOn(join, [isAlive(use)])
-    pending.push(isAlive(use))
+      return withOn(join, [use.table.isAlive(use.qualifier)])
+    pending.push(use.table.isAlive(use.qualifier))
     return join
   })
   return { froms, joins: filteredJoins, conditions: pending }
 }
 
-function hideInMerge(node: MergeQueryNode, scope: Scope): MergeQueryNode {
+function hideInMerge(node: MergeQueryNode, context: RuleContext): MergeQueryNode {
   if (!node.using) return node
-  const target = paranoidAt(node.into, scope, 'written')
-  const source = paranoidAt(node.using.table, scope, 'read')
+  const target = paranoidAt(node.into, context, 'written')
+  const source = paranoidAt(node.using.table, context, 'read')
   // Filtered in `on`, a deleted source row would count as unmatched, and be inserted.
   const using = source ? { ...node.using, table: liveRows(source) } : node.using
   if (!target) return { ...node, using }
+  const alive = target.table.isAlive(target.qualifier)
   const whens = node.whens?.map((when) => {
     const { not, bySource } = matchOf(when)
-    return not && bySource ? { ...when, condition: alsoAlive(when.condition, target) } : when
+    return not && bySource ? whenWith(when, alive) : when
   })
-  return { ...node, using: withOn(using, [isAlive(target)]), whens }
-}
-
-/** A `when` starts with its `matched` keyword, which cannot go in parentheses. */
-export function alsoAlive(condition: OperationNode, target: ModelUse): OperationNode {
-  const { left, right } = condition as { left?: OperationNode; right?: OperationNode }
-  return {
-    kind: 'AndNode',
-    left: left ?? condition,
-    right: conjunction(right, [isAlive(target)]),
-  } as OperationNode
+  return { ...node, using: withOn(using, [alive]), whens }
 }
 
 function paranoidAt(
   item: OperationNode,
-  scope: Scope,
+  context: RuleContext,
   role: 'read' | 'written',
 ): ModelUse | undefined {
-  const use = modelAt(item, scope, role)
+  const use = context.modelAt(item, role)
   return use?.table.deletedAt ? use : undefined
 }
 
@@ -144,7 +117,7 @@ function withOn(join: JoinNode, conditions: readonly OperationNode[]): JoinNode 
   return { ...join, on: { kind: 'OnNode', on: conjunction(join.on?.on, conditions) } }
 }
 
-/** This pass gives the subquery its condition when the resolver reaches it. */
+/** `(select * from model) as name`. This rule adds the condition when it is called for that select. */
 function liveRows({ node, qualifier }: ModelUse): OperationNode {
   const select: SelectQueryNode = {
     kind: 'SelectQueryNode',

@@ -1,24 +1,21 @@
 import type { ColumnUpdateNode, UpdateQueryNode } from 'kysely'
-import { assignment, nameOf, reference } from '../nodes.js'
-import type { Scope } from '../resolve/scope.js'
-import type { StatementNode } from '../resolve/statement.js'
-import { modelAt, type ModelUse } from '../resolve/tables.js'
-import { assignedIn } from '../resolve/write-clauses.js'
-import { targetModels } from '../resolve/write-targets.js'
-import { defaultOf } from './defaults.js'
-import { pendingValue } from './values.js'
+import { assignment, nameOf, reference } from '../../util/nodes.js'
+import type { StatementNode } from '../../util/statements.js'
+import { assignedIn, type ModelUse } from '../catalog/model-use.js'
+import { pendingValue } from '../values/encode.js'
+import { targetModels, type RuleContext } from './rule.js'
 
 /** Sets `updatedAt` in updates, conflict updates and merges, unless the query sets it itself. */
-export function touchUpdatedAt(node: StatementNode, scope: Scope): StatementNode {
+export function touchUpdatedAt(node: StatementNode, context: RuleContext): StatementNode {
   if (node.kind === 'SelectQueryNode' || node.kind === 'DeleteQueryNode') return node
-  if (scope.context.options.silent) return node
+  if (context.options.silent) return node
   const uses =
     node.kind === 'UpdateQueryNode'
-      ? targetModels(node, scope)
-      : [modelAt(node.into!, scope, 'written')]
+      ? targetModels(node, context)
+      : [context.modelAt(node.into!, 'written')]
   const touch = <T extends { readonly updates?: readonly ColumnUpdateNode[] }>(clause: T): T =>
     clause.updates?.length
-      ? { ...clause, updates: touched(clause.updates, uses, scope.context.now) }
+      ? { ...clause, updates: touched(clause.updates, uses, context.now) }
       : clause
 
   switch (node.kind) {
@@ -55,7 +52,7 @@ function touched(
     const { updatedAt } = table
     if (!updatedAt || !isChanged || own.some((one) => one!.attribute.column === updatedAt.column))
       return []
-    const value = pendingValue(updatedAt, defaultOf(updatedAt, table, now))
+    const value = pendingValue(updatedAt, table.defaultOf(updatedAt, now))
     return [assignment(reference(qualifier, updatedAt.name), value)]
   })
   return [...updates, ...added]

@@ -1,0 +1,33 @@
+// The door of this folder: all that other folders may import from it.
+
+export { createKysely } from './create-kysely.js'
+
+// What the models say.
+export {
+  includesOf,
+  isSeparate,
+  type Hop,
+  type Link,
+  type ScopeInclude,
+} from './catalog/associations.js'
+export type { Attribute } from './catalog/attribute.js'
+export { catalogOf } from './catalog/catalog.js'
+export { tableOf, type ModelTable } from './catalog/model-table.js'
+
+// Encoding and decoding values apart from the compiler.
+export { SqlFragment } from './catalog/encoder.js'
+export { assertAgree, writtenValue } from './values/agreement.js'
+export { rowDecoder } from './values/decode.js'
+export { encodeAs, encodedNode, encodedRows } from './values/encode.js'
+
+// Telling the compiler what Kysely's nodes cannot say, and asking what a compiled query selects.
+export { HOLDLOCK } from './resolve/merge.js'
+export { modelNode } from './resolve/model-tables.js'
+export { tableInText } from './resolve/table-in-text.js'
+export {
+  columnOf,
+  relationNote,
+  relationOf,
+  type Column,
+  type Relation,
+} from './values/relation.js'

@@ -1,0 +1,54 @@
+import type {
+  AndNode,
+  DeleteQueryNode,
+  InsertQueryNode,
+  ListNode,
+  MatchedNode,
+  MergeQueryNode,
+  OperationNode,
+  SelectQueryNode,
+  UpdateQueryNode,
+  WhenNode,
+} from 'kysely'
+import { conjunction, descendantsOf, nameOf } from './nodes.js'
+
+export type StatementNode =
+  SelectQueryNode | InsertQueryNode | UpdateQueryNode | DeleteQueryNode | MergeQueryNode
+
+export type UpdateOrDelete = UpdateQueryNode | DeleteQueryNode
+
+export function isStatement(node: OperationNode): node is StatementNode {
+  return node.kind.endsWith('QueryNode')
+}
+
+export function targetsOf(node: UpdateOrDelete): readonly OperationNode[] {
+  if (node.kind === 'DeleteQueryNode') return node.from.froms
+  if (node.table?.kind === 'ListNode') return (node.table as ListNode).items
+  return node.table ? [node.table] : []
+}
+
+/** The tables of `from` or `using`, without the joins. */
+export function othersOf(node: UpdateOrDelete): readonly OperationNode[] {
+  return (node.kind === 'DeleteQueryNode' ? node.using?.tables : node.from?.froms) ?? []
+}
+
+/** MySQL's `delete from a using a` and SQL Server's `update a … from a` name a table twice. This finds the second. */
+export function declarationOf(
+  target: OperationNode,
+  node: UpdateOrDelete,
+): OperationNode | undefined {
+  if (target.kind !== 'TableNode') return undefined
+  const items = [...othersOf(node), ...(node.joins ?? []).map(({ table }) => table)]
+  return items.find((item) => nameOf(item) === nameOf(target))
+}
+
+export function matchOf({ condition }: WhenNode): MatchedNode {
+  return descendantsOf(condition).find(({ kind }) => kind === 'MatchedNode') as MatchedNode
+}
+
+/** Adds a condition to a merge's `when`, whose leading `matched` cannot go in parentheses. */
+export function whenWith(when: WhenNode, added: OperationNode): WhenNode {
+  const { left = when.condition, right } = when.condition as Partial<AndNode>
+  const condition: AndNode = { kind: 'AndNode', left, right: conjunction(right, [added]) }
+  return { ...when, condition }
+}
