@@ -11,7 +11,7 @@ export interface Field {
 
 export type Comparison = '=' | '<>' | '<' | '<=' | '>' | '>='
 
-export type Test =
+export type Predicate =
   | { readonly kind: 'null' }
   | { readonly kind: 'compare'; readonly operator: Comparison; readonly value: Value }
   | { readonly kind: 'in'; readonly values: readonly Value[] }
@@ -21,7 +21,7 @@ export type Condition =
   | { readonly kind: 'and' | 'or'; readonly items: readonly Condition[] }
   | { readonly kind: 'not'; readonly item: Condition }
   | { readonly kind: 'exists'; readonly link: Link; readonly item: Condition }
-  | (Test & { readonly attribute: Attribute })
+  | (Predicate & { readonly attribute: Attribute })
 
 export interface SortKey extends Field {
   readonly direction: 'ASC' | 'DESC'

@@ -49,8 +49,8 @@ export class Draft {
       const text = toText(term, at).trim()
       for (const field of policy.lists.search) {
         budget.spend('conditions', at)
-        const test = containsIgnoringCase({ attribute: field.attribute, budget }, text, at)
-        this.searches.push(through(field, test))
+        const predicate = containsIgnoringCase({ attribute: field.attribute, budget }, text, at)
+        this.searches.push(through(field, predicate))
       }
     })
   }

@@ -36,8 +36,10 @@ const compare =
   })
 
 const isNull: Operator = ({ attribute }, value, path) => {
-  const test: Condition = { kind: 'null', attribute }
-  return value === null || value === undefined || toBoolean(value, path) ? test : not(test)
+  const predicate: Condition = { kind: 'null', attribute }
+  return value === null || value === undefined || toBoolean(value, path)
+    ? predicate
+    : not(predicate)
 }
 
 const equals: Operator = (subject, value, path) =>
@@ -75,7 +77,7 @@ const is: Operator = (subject, value, path) => {
 const isNot: Operator = (subject, value, path) => {
   const isBoolean = kindOfAttribute(subject.attribute) === 'boolean'
   const isCompound = Array.isArray(value) || isPlainObject(value)
-  return not((isBoolean && !isCompound ? is : readTest)(subject, value, path))
+  return not((isBoolean && !isCompound ? is : readCondition)(subject, value, path))
 }
 
 const match =
@@ -101,7 +103,7 @@ const combine =
     return join(
       mapList(value, subject.budget, path, (item, at) => {
         subject.budget.spend('conditions', at)
-        return readTest(subject, item, at)
+        return readCondition(subject, item, at)
       }),
     )
   }
@@ -147,7 +149,7 @@ export function operatorIn(key: string): string | undefined {
 }
 
 /** Reads what stands after an attribute's name: a value, a list, or an object of operators. */
-export function readTest(subject: Subject, value: unknown, path: string): Condition {
+export function readCondition(subject: Subject, value: unknown, path: string): Condition {
   if (!isPlainObject(value)) return (Array.isArray(value) ? isIn : equals)(subject, value, path)
   const entries = entriesOf(value)
   if (entries.length === 0) throw malformed(path, 'a value, or an operator such as $eq')

@@ -7,7 +7,7 @@ import { kindOfAttribute } from '../values/kinds.js'
 import type { Draft } from './draft.js'
 import { decodeJson, isAbsent, mapList, measure, nameAt, objectAt } from './input.js'
 import { fieldNamed, renamed, type Context } from './names.js'
-import { containsIgnoringCase, operatorNamed, readTest, type Operator } from './operators.js'
+import { containsIgnoringCase, operatorNamed, readCondition, type Operator } from './operators.js'
 import { readSortKey } from './order.js'
 import { customFilter, readFilter } from './where.js'
 
@@ -63,7 +63,7 @@ function entriesAt(state: Row, key: string, budget: Budget): unknown[] {
 const byType: Operator = (subject, value, path) => {
   const isText = kindOfAttribute(subject.attribute) === 'text'
   const isOne = value !== null && !Array.isArray(value)
-  return (isText && isOne ? containsIgnoringCase : readTest)(subject, value, path)
+  return (isText && isOne ? containsIgnoringCase : readCondition)(subject, value, path)
 }
 
 function readColumnFilter(context: Context, id: string, typed: unknown, path: string): Condition {

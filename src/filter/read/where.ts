@@ -3,7 +3,7 @@ import { allOf, ALWAYS, anyOf, isAlways, not, through, type Condition } from '..
 import { isScalar } from '../values/convert.js'
 import { entriesOf, mapList, objectAt } from './input.js'
 import { fieldNamed, handled, renamed, type Context } from './names.js'
-import { operatorIn, readTest, type Operator } from './operators.js'
+import { operatorIn, readCondition, type Operator } from './operators.js'
 
 /** Reads a `where` of the JSON format, which is also how the rules write their conditions. */
 export function readWhere(context: Context, where: unknown, path: string): Condition {
@@ -58,7 +58,7 @@ export function readFilter(
   name: string,
   value: unknown,
   path: string,
-  operator: Operator = readTest,
+  operator: Operator = readCondition,
 ): Condition {
   const { budget } = context
   const field = fieldNamed(context, name, 'filter', path)

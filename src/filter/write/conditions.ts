@@ -1,7 +1,7 @@
 import { isAlways, type Condition } from '../tree.js'
 import type { SqlWriter } from './output.js'
+import { writePredicate } from './predicates.js'
 import { writeExists, type Place } from './subqueries.js'
-import { writeTest } from './tests.js'
 
 /** The parts that a row must all meet. There are none if every row does. */
 export function writeConditions<Sql>(
@@ -26,6 +26,6 @@ function write<Sql>(writer: SqlWriter<Sql>, place: Place, condition: Condition):
         writeConditions(writer, inner, condition.item),
       )
     default:
-      return writeTest(writer, place.alias, condition.attribute, condition)
+      return writePredicate(writer, place.alias, condition.attribute, condition)
   }
 }

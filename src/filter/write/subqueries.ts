@@ -5,7 +5,7 @@ import { readsJoin } from '../scopes.js'
 import { syntaxOf } from '../syntax.js'
 import type { Field } from '../tree.js'
 import type { SqlWriter } from './output.js'
-import { writeValue } from './tests.js'
+import { writeValue } from './predicates.js'
 
 /** A model under the name that the SQL gives it. */
 export interface Place {
@@ -26,8 +26,8 @@ export function writeExists<Sql>(
   const exists = (from: Place, hop: Hop, name: string, inner: Conditions<Sql>): Sql => {
     const place = placeAfter(from, hop, name)
     const where = writer.all([...writeJoin(writer, from, hop, place), ...inner(place)])
-    const test = writer.sql`exists ${writer.output.select(writer.text('1'), hop.model, place.alias, where)}`
-    return syntaxOf(hop.model).comparesExists ? writer.sql`${test} = 1` : test
+    const predicate = writer.sql`exists ${writer.output.select(writer.text('1'), hop.model, place.alias, where)}`
+    return syntaxOf(hop.model).comparesExists ? writer.sql`${predicate} = 1` : predicate
   }
   const target = (from: Place): Sql =>
     exists(from, link, link.association.as, (place) => [

@@ -1,6 +1,6 @@
 import { SqlFragment, type Attribute } from '../../models/index.js'
 import { syntaxOf } from '../syntax.js'
-import type { Test } from '../tree.js'
+import type { Predicate } from '../tree.js'
 import { isOutsideCharset } from '../values/charsets.js'
 import type { Value } from '../values/convert.js'
 import { kindOfAttribute } from '../values/kinds.js'
@@ -8,12 +8,12 @@ import { sizeOfDecimal } from '../values/numbers.js'
 import { caselessGlobText, hasCaseBeyondAscii, LIKE_ESCAPE, likeText } from '../values/patterns.js'
 import type { SqlWriter } from './output.js'
 
-/** Writes a test of one attribute. */
-export function writeTest<Sql>(
+/** Writes a predicate of one attribute. */
+export function writePredicate<Sql>(
   writer: SqlWriter<Sql>,
   alias: string,
   attribute: Attribute,
-  test: Test,
+  predicate: Predicate,
 ): Sql {
   const column = writer.output.column(alias, attribute)
   const value = (one: Value): Sql => writeValue(writer, attribute, one)
@@ -25,27 +25,29 @@ export function writeTest<Sql>(
     isExact
       ? writer.sql`convert(${column} using utf8mb4) collate utf8mb4_bin`
       : writer.sql`convert(${column} using utf8mb4)`
-  switch (test.kind) {
+  switch (predicate.kind) {
     case 'null':
       return writer.sql`${column} is null`
     case 'compare': {
-      const { operator } = test
-      const left = isForeign(test.value) ? converted(operator === '=' || operator === '<>') : column
-      return writer.join([left, value(test.value)], ` ${operator} `)
+      const { operator } = predicate
+      const left = isForeign(predicate.value)
+        ? converted(operator === '=' || operator === '<>')
+        : column
+      return writer.join([left, value(predicate.value)], ` ${operator} `)
     }
     case 'in': {
       const isIn = (left: Sql, values: Value[]): Sql[] =>
         values.length > 0 ? [writer.sql`${left} in (${writer.join(values.map(value), ', ')})`] : []
-      const native = test.values.filter((one) => !isForeign(one))
-      const foreign = test.values.filter(isForeign)
+      const native = predicate.values.filter((one) => !isForeign(one))
+      const foreign = predicate.values.filter(isForeign)
       return writer.any([...isIn(column, native), ...isIn(converted(true), foreign)])
     }
     case 'match':
       return writeMatch(
         writer,
-        test.pattern.some(isForeign) ? converted(true) : column,
+        predicate.pattern.some(isForeign) ? converted(true) : column,
         attribute,
-        test,
+        predicate,
       )
   }
 }
@@ -76,7 +78,7 @@ function writeMatch<Sql>(
   writer: SqlWriter<Sql>,
   column: Sql,
   attribute: Attribute,
-  { pattern, ignoresCase }: Extract<Test, { kind: 'match' }>,
+  { pattern, ignoresCase }: Extract<Predicate, { kind: 'match' }>,
 ): Sql {
   const { caseless, likeSpecials, textType } = syntaxOf(attribute.definition.Model)
   const method = ignoresCase ? caseless : undefined
@@ -88,6 +90,6 @@ function writeMatch<Sql>(
     needsCast ? cast(writer, column, textType) : column,
     writer.output.value(likeText(pattern, likeSpecials)),
   ].map((side) => (method === 'lower' ? writer.sql`lower(${side})` : side))
-  const test = writer.join(sides, method === 'ilike' ? ' ilike ' : ' like ')
-  return writer.sql`${test} escape '${writer.text(LIKE_ESCAPE)}'`
+  const predicate = writer.join(sides, method === 'ilike' ? ' ilike ' : ' like ')
+  return writer.sql`${predicate} escape '${writer.text(LIKE_ESCAPE)}'`
 }
