@@ -1,6 +1,5 @@
 import type { QueryExecutor } from 'kysely'
 import type { Model, Transaction } from 'sequelize'
-import type { EngineName } from '../engines/engine.js'
 import { engineOf } from '../engines/index.js'
 import { quoteName, type AnyModel } from '../sequelize/models.js'
 import type { Row } from '../util/objects.js'
@@ -8,15 +7,6 @@ import { tableTextOn } from './finder-tables.js'
 
 /** Every other method that reads or writes the instance's own row calls one of these. */
 const ROW_METHODS = ['save', 'destroy', 'restore', 'reload', 'increment'] as const
-
-/** The schema in which a table without one is looked for first. */
-const DEFAULT_SCHEMA: Readonly<Record<EngineName, string>> = {
-  postgres: 'current_schema()',
-  mysql: 'database()',
-  mariadb: 'database()',
-  sqlite: "'main'",
-  mssql: 'schema_name()',
-}
 
 interface CallOptions {
   readonly transaction?: Transaction | null
@@ -65,7 +55,7 @@ async function assertSameTable(
 ): Promise<void> {
   const sequelize = model.sequelize!
   const options = { transaction, ...(searchPath && { searchPath }), plain: true, useMaster: true }
-  const sql = `select ${DEFAULT_SCHEMA[engineOf(sequelize).name]} as name`
+  const sql = `select ${engineOf(sequelize).defaultSchema} as name`
   const { name } = (await sequelize.query(sql, options)) as unknown as { name: string | null }
   const found = `${quoteName(model, name ?? '')}.${tableTextOn(executor.withoutPlugins(), model)}`
   if (found === tableTextOn(executor, model)) return

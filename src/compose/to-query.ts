@@ -35,9 +35,7 @@ export function toQuery<
   const own = Object.entries(runOptionsNow(db, 'toQuery')).filter(
     ([, value]) => value !== undefined,
   )
-  // On SQLite the ORM skips text that opens with a line comment, and drops an insert's rows.
-  const isMisread =
-    bridge.engine.name === 'sqlite' && /^\s*(--|insert into[^]*\breturning\b)/i.test(sql)
+  const isMisread = bridge.engine.isMisreadByOrm?.(sql)
   return [isMisread ? `/**/ ${sql}` : sql, { ...Object.fromEntries(own), ...options } as Options]
 }
 

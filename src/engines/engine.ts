@@ -15,6 +15,8 @@ export interface Engine {
   readonly scanner: SqlScanner
   readonly source: ConnectionSource
   readonly transactions: TransactionSyntax
+  /** SQL for the schema in which a table without one is looked for first. */
+  readonly defaultSchema: string
   /** Whether the `searchPath` option has a meaning. */
   readonly hasSearchPath?: boolean
   /** Whether Kysely's own dialect marks the error with which the database aborts a transaction. */
@@ -25,6 +27,8 @@ export interface Engine {
   literal(value: unknown, statement?: string): string
   /** Respells the strings in SQL text that the ORM would mistake for bind parameters. */
   readonly shieldStrings: (sql: string) => string
+  /** Whether `sequelize.query()` would misread a statement that starts as this one does. */
+  readonly isMisreadByOrm?: (sql: string) => boolean
   /** Learns from a connection that Sequelize is about to use. */
   notice?(raw: RawConnection): void
   /** Readies a statement. Errors in its text or values surface here, apart from the driver's. */

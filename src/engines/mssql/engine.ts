@@ -36,6 +36,7 @@ export function createMssqlEngine(sequelize: Sequelize): Engine {
       ordersOnlyWithOffset: true,
       zonelessTypes: /^((SMALL)?DATETIME|DATETIME2|DATE)\b/i,
     },
+    defaultSchema: 'schema_name()',
     scanner: standardScanner,
     source: pooledSource(sequelize, { isUnfit: (raw) => (raw as TediousConnection).inTransaction }),
     transactions: mssqlTransactions,

@@ -53,6 +53,7 @@ function createEngine(
       createIntrospector: (db) => new MysqlIntrospector(db),
     },
     grammar: mysqlGrammar(sequelize),
+    defaultSchema: 'database()',
     scanner: mysqlScanner,
     source: pooledSource(sequelize, {
       sever: (raw) => clientOf(raw).destroy(),

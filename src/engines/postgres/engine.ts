@@ -26,6 +26,7 @@ export function createPostgresEngine(sequelize: Sequelize): Engine {
       createIntrospector: (db) => new kysely.PostgresIntrospector(db),
     },
     grammar: { typesParametersEarly: true, json: { column: AS_JSONB, path: AS_JSONB } },
+    defaultSchema: 'current_schema()',
     scanner: postgresScanner,
     source: pooledSource(sequelize, { isUnfit: (raw) => !!stateOfClient(raw).hasStuckPath }),
     transactions,

@@ -46,6 +46,7 @@ export function createSqliteEngine(sequelize: Sequelize): Engine {
       createIntrospector: (db) => new SqliteIntrospector(db),
     },
     grammar: { parsesByDeclaredType: true, schemaPastCtes: 'main', bareReturning: true, json },
+    defaultSchema: "'main'",
     scanner: standardScanner,
     source: new SqliteSource(sequelize),
     transactions: transactionSyntax(sequelize),
@@ -53,6 +54,8 @@ export function createSqliteEngine(sequelize: Sequelize): Engine {
     encode,
     literal: (value) => sqliteLiteral(encode(value)),
     shieldStrings: splitAfterDollars(standardScanner, (parts) => `(${parts.join(' || ')})`),
+    // Sequelize skips text that opens with a line comment, and drops the rows of an insert.
+    isMisreadByOrm: (sql) => /^\s*(--|insert into[^]*\breturning\b)/i.test(sql),
     bind: (raw, statement) => new BoundSqliteStatement(raw as SqliteHandle, statement, encode),
     damage: (raw, _, inTransaction) =>
       inTransaction ? probeTransaction(raw as SqliteHandle) : 'none',

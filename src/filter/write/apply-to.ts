@@ -8,6 +8,7 @@ import {
   type SqlBool,
 } from 'kysely'
 import { takeCompileOptions, withCompileOptions } from '../../dialect/index.js'
+import { syntaxOf } from '../../engines/filter-syntax.js'
 import { columnOf, modelNode, relationOf, tableOf } from '../../models/index.js'
 import type { AnyModel } from '../../sequelize/models.js'
 import { scopeOf } from '../../sequelize/scopes.js'
@@ -24,7 +25,6 @@ import {
 } from '../../util/nodes.js'
 import { FilterError } from '../error.js'
 import { hasExpression } from '../scopes.js'
-import { syntaxOf } from '../syntax.js'
 import type { FilterTree } from '../tree.js'
 import { writeConditions } from './conditions.js'
 import { SqlWriter } from './output.js'

@@ -1,5 +1,5 @@
+import { syntaxOf } from '../../engines/filter-syntax.js'
 import { SqlFragment, type Attribute } from '../../models/index.js'
-import { syntaxOf } from '../syntax.js'
 import type { Predicate } from '../tree.js'
 import { isOutsideCharset } from '../values/charsets.js'
 import type { Value } from '../values/convert.js'

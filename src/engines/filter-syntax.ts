@@ -1,8 +1,6 @@
-import type { EngineName } from '../engines/engine.js'
-import { engineOf } from '../engines/index.js'
 import type { AnyModel } from '../sequelize/models.js'
-import type { Kind } from './values/kinds.js'
-import type { DecimalSize } from './values/numbers.js'
+import type { EngineName } from './engine.js'
+import { engineOf } from './index.js'
 
 /** Everything about filters that differs by engine. */
 export interface Syntax {
@@ -12,9 +10,9 @@ export interface Syntax {
   readonly caseless: 'ilike' | 'lower' | 'glob'
   /** What another type is cast to for LIKE. Undefined where the engine converts by itself. */
   readonly textType?: string
-  /** The type to give a value, where the column's own would reject or round it. */
-  readonly valueTypes: Partial<Record<Kind, 'bigint' | 'double precision' | 'decimal'>>
-  readonly largestDecimal: DecimalSize
+  /** The type to give each kind of value, where the column's own would reject or round it. */
+  readonly valueTypes: Readonly<Record<string, 'bigint' | 'double precision' | 'decimal'>>
+  readonly largestDecimal: { readonly precision: number; readonly scale: number }
   /** The column types that hold 32-bit floats. */
   readonly singlePrecision?: RegExp
   readonly hasUnsigned: boolean
