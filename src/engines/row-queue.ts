@@ -9,27 +9,19 @@ interface Flow {
 export class RowQueue<Item = Row> {
   /** Settles, without an error, when the driver has finished the statement. */
   readonly ended: Promise<void>
+  isEnded = false
+  error: Error | undefined
 
   readonly #flow: Flow
   #rows: Item[] = []
   #wanted = 1
   #wake: (() => void) | undefined
   #markEnded!: () => void
-  #isEnded = false
   #isDiscarding = false
-  #error: Error | undefined
 
   constructor(flow: Flow) {
     this.#flow = flow
     this.ended = new Promise((resolve) => (this.#markEnded = resolve))
-  }
-
-  get isEnded(): boolean {
-    return this.#isEnded
-  }
-
-  get error(): Error | undefined {
-    return this.#error
   }
 
   push(row: Item): void {
@@ -39,9 +31,9 @@ export class RowQueue<Item = Row> {
   }
 
   end(error?: Error | null): void {
-    if (this.#isEnded) return
-    this.#isEnded = true
-    this.#error = error ?? undefined
+    if (this.isEnded) return
+    this.isEnded = true
+    this.error = error ?? undefined
     this.#flow.resume()
     this.#markEnded()
     this.#wake?.()
@@ -49,13 +41,13 @@ export class RowQueue<Item = Row> {
 
   async read(count: number): Promise<Item[]> {
     this.#wanted = count
-    if (this.#rows.length < count && !this.#isEnded) {
+    if (this.#rows.length < count && !this.isEnded) {
       await new Promise<void>((resolve) => {
         this.#wake = resolve
         this.#flow.resume()
       })
     }
-    if (this.#error && this.#rows.length === 0) throw this.#error
+    if (this.error && this.#rows.length === 0) throw this.error
     return this.#rows.splice(0, count)
   }
 
@@ -63,6 +55,6 @@ export class RowQueue<Item = Row> {
   discard(): void {
     this.#isDiscarding = true
     this.#rows = []
-    if (!this.#isEnded) this.#flow.resume()
+    if (!this.isEnded) this.#flow.resume()
   }
 }

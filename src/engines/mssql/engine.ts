@@ -7,7 +7,7 @@ import { toScalar, type Scalar } from '../parameters.js'
 import { pooledSource } from '../pooled-source.js'
 import { splitAfterDollars, standardScanner } from '../sql-text.js'
 import type { TediousConnection } from './client.js'
-import { MssqlStatement } from './statement.js'
+import { bindMssql } from './statement.js'
 import { mssqlTransactions } from './transactions.js'
 import { mssqlLiteral, withOrmOffset } from './values.js'
 
@@ -43,8 +43,7 @@ export function createMssqlEngine(sequelize: Sequelize): Engine {
     encode,
     literal: (value) => mssqlLiteral(toScalar(value, formatDate)),
     shieldStrings: splitAfterDollars(standardScanner, (parts) => parts.join(' + N')),
-    bind: (raw, { compiled }) =>
-      new MssqlStatement(sequelize, raw as TediousConnection, compiled, encode),
+    bind: (raw, { compiled }) => bindMssql(sequelize, raw as TediousConnection, compiled, encode),
     damage: (raw, error, inTransaction) => damageOf(raw as TediousConnection, error, inTransaction),
 
     // A kill is a cancel after which the connection is closed, and so needs no KILL permission.

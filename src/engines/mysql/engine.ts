@@ -12,7 +12,7 @@ import { InstanceCharset } from './charsets.js'
 import type { MysqlClient, OkPacket } from './client.js'
 import { toWriteResult } from './counts.js'
 import { mysqlGrammar } from './grammar.js'
-import { Interrupter } from './interrupt.js'
+import { identifyServer, interrupt, wasCut } from './interrupt.js'
 import { MariadbClient } from './mariadb-client.js'
 import { Mysql2Client } from './mysql2-client.js'
 import { typeCastShortcut } from './type-cast.js'
@@ -42,7 +42,6 @@ function createEngine(
 ): Engine {
   const formatDate = ormDateFormat(sequelize)
   const encode = (value: unknown): Scalar => toScalar(value, formatDate)
-  const interrupter = new Interrupter(sequelize, clientOf)
   const charset = new InstanceCharset(sequelize)
 
   return {
@@ -57,14 +56,14 @@ function createEngine(
     scanner: mysqlScanner,
     source: pooledSource(sequelize, {
       sever: (raw) => clientOf(raw).destroy(),
-      isUnfit: (raw) => interrupter.hasCut(raw),
+      isUnfit: wasCut,
     }),
     transactions: transactionSyntax(name),
     encode,
     literal: (value, statement) => mysqlLiteral(encode(value), charset.unsendable, statement),
     shieldStrings,
     notice: (raw) => charset.notice(clientOf(raw).unsendable),
-    interrupt: (raw, interruption) => interrupter.interrupt(raw, interruption),
+    interrupt: (raw, interruption) => interrupt(sequelize, clientOf, raw, interruption),
     damage: (raw, error, inTransaction) => damageOf(clientOf(raw), error, inTransaction),
 
     bind(raw, { compiled, inTransaction, isInterruptible, needsSession }) {
@@ -73,22 +72,21 @@ function createEngine(
       const sql = inlineValues(compiled.sql, compiled.parameters.map(encode), client)
       return {
         async run() {
-          if (isInterruptible) await interrupter.prepare(raw)
+          if (isInterruptible) await identifyServer(raw, client)
           const result = await client.query(sql, !isSelect(compiled))
           if (Array.isArray(result)) return { rows: result }
           return toWriteResult(compiled, result, client.countsFoundRows)
         },
         async open() {
-          await interrupter.prepare(raw)
+          await identifyServer(raw, client)
           const queue = client.stream(sql)
           const stop = async (): Promise<boolean> => {
-            const isRunning = (): boolean => !queue.isEnded
-            await interrupter.interrupt(raw, {
+            await interrupt(sequelize, clientOf, raw, {
               mode: 'cancel',
               needsSession: inTransaction || needsSession,
-              isRunning,
+              isRunning: () => !queue.isEnded,
             })
-            return interrupter.hasCut(raw)
+            return wasCut(raw)
           }
           return cursorOver(queue, isSelect(compiled) ? stop : undefined)
         },

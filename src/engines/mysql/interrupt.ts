@@ -15,50 +15,42 @@ const CONTROL_ATTEMPTS = 3
 
 const stateOfClient = connectionState<{ server: Promise<string | undefined>; isCut: boolean }>
 
+/** Asks a connection, once, which server it has reached. It cannot be asked while it is busy. */
+export async function identifyServer(raw: RawConnection, client: MysqlClient): Promise<void> {
+  await (stateOfClient(raw).server ??= serverOf(client))
+}
+
+export function wasCut(raw: RawConnection): boolean {
+  return !!stateOfClient(raw).isCut
+}
+
 /**
- * Stops running statements. `kill` takes a thread's number, which on another server is someone
+ * Stops a running statement. `kill` takes a thread's number, which on another server is someone
  * else's, so it is sent only where the server is known to be the statement's own.
  */
-export class Interrupter {
-  readonly #sequelize: Sequelize
-  readonly #clientOf: (raw: RawConnection) => MysqlClient
-
-  constructor(sequelize: Sequelize, clientOf: (raw: RawConnection) => MysqlClient) {
-    this.#sequelize = sequelize
-    this.#clientOf = clientOf
-  }
-
-  /** Asks a connection, once, which server it has reached. It cannot be asked while it is busy. */
-  async prepare(raw: RawConnection): Promise<void> {
-    await (stateOfClient(raw).server ??= serverOf(this.#clientOf(raw)))
-  }
-
-  hasCut(raw: RawConnection): boolean {
-    return !!stateOfClient(raw).isCut
-  }
-
-  async interrupt(raw: RawConnection, interruption: Interruption): Promise<void> {
-    const { mode, needsSession, isRunning } = interruption
-    const server = await stateOfClient(raw).server
-    for (let attempt = 0; server && attempt < CONTROL_ATTEMPTS && isRunning(); attempt++) {
-      if (await this.#kill(raw, server, interruption).catch(() => false)) return
-    }
-    // A cancel must not cost a transaction or a session, so there the statement runs to its end.
-    if (!isRunning() || (mode === 'cancel' && needsSession)) return
-    stateOfClient(raw).isCut = true
-    this.#clientOf(raw).cut(new Error('The connection was closed to stop its statement.'))
-  }
-
-  #kill(raw: RawConnection, server: string, { mode, isRunning }: Interruption): Promise<boolean> {
-    const { address, threadId } = this.#clientOf(raw)
+export async function interrupt(
+  sequelize: Sequelize,
+  clientOf: (raw: RawConnection) => MysqlClient,
+  raw: RawConnection,
+  { mode, needsSession, isRunning }: Interruption,
+): Promise<void> {
+  const server = await stateOfClient(raw).server
+  const kill = (): Promise<boolean> => {
+    const { address, threadId } = clientOf(raw)
     const sql = `kill ${mode === 'kill' ? 'connection' : 'query'} ${threadId}`
-    return withControlConnection(this.#sequelize, raw, address, async (connection) => {
-      const control = this.#clientOf(connection)
-      if ((await serverOf(control)) !== server) return false
-      if (isRunning()) await control.query(sql, false)
+    return withControlConnection(sequelize, raw, address, async (control) => {
+      if ((await serverOf(clientOf(control))) !== server) return false
+      if (isRunning()) await clientOf(control).query(sql, false)
       return true
     })
   }
+  for (let attempt = 0; server && attempt < CONTROL_ATTEMPTS && isRunning(); attempt++) {
+    if (await kill().catch(() => false)) return
+  }
+  // A cancel must not cost a transaction or a session, so there the statement runs to its end.
+  if (!isRunning() || (mode === 'cancel' && needsSession)) return
+  stateOfClient(raw).isCut = true
+  clientOf(raw).cut(new Error('The connection was closed to stop its statement.'))
 }
 
 /** Undefined behind a proxy that numbers its sessions itself, or if the server will not say. */

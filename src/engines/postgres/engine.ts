@@ -9,7 +9,7 @@ import { refuseSnapshot, ROLLBACK, savepointSyntax } from '../transaction-syntax
 import { lastResult, send, stateOfClient, type PgClient, type PgError } from './client.js'
 import { interrupt } from './interrupt.js'
 import { applySearchPath } from './search-path.js'
-import { PostgresStatement } from './statement.js'
+import { bindPostgres } from './statement.js'
 import { encodePostgresValue, postgresLiteral } from './values.js'
 
 /** The type `json` has no `=`. */
@@ -34,7 +34,7 @@ export function createPostgresEngine(sequelize: Sequelize): Engine {
     encode,
     literal: (value) => postgresLiteral(encode(value)),
     shieldStrings: splitAfterDollars(postgresScanner, (parts) => parts.join('\n')),
-    bind: (raw, statement) => new PostgresStatement(raw as PgClient, statement, encode),
+    bind: (raw, statement) => bindPostgres(raw as PgClient, statement, encode),
     damage: (_, error) => damageOf(error),
     interrupt: (raw, interruption) => interrupt(sequelize, raw as PgClient, interruption),
   }

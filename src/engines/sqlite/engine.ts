@@ -10,7 +10,7 @@ import { COMMIT, refuseSnapshot, ROLLBACK, savepointSyntax } from '../transactio
 import { SafeSqliteQueryCompiler } from './compiler.js'
 import { execute, hasWaitingCursor, type SqliteHandle } from './handle.js'
 import { SqliteSource } from './source.js'
-import { BoundSqliteStatement } from './statement.js'
+import { bindSqlite } from './statement.js'
 import { sqliteLiteral } from './values.js'
 
 const INTERRUPT_INTERVAL_MS = 10
@@ -56,7 +56,7 @@ export function createSqliteEngine(sequelize: Sequelize): Engine {
     shieldStrings: splitAfterDollars(standardScanner, (parts) => `(${parts.join(' || ')})`),
     // Sequelize skips text that opens with a line comment, and drops the rows of an insert.
     isMisreadByOrm: (sql) => /^\s*(--|insert into[^]*\breturning\b)/i.test(sql),
-    bind: (raw, statement) => new BoundSqliteStatement(raw as SqliteHandle, statement, encode),
+    bind: (raw, statement) => bindSqlite(raw as SqliteHandle, statement, encode),
     damage: (raw, _, inTransaction) =>
       inTransaction ? probeTransaction(raw as SqliteHandle) : 'none',
 
