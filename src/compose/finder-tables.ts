@@ -1,11 +1,10 @@
 import {
-  createQueryId,
   WithSchemaPlugin,
   type CompiledQuery,
   type QueryExecutor,
   type RootOperationNode,
 } from 'kysely'
-import { withRootOptions } from '../dialect/index.js'
+import { compileForOrm } from '../dialect/index.js'
 import { engineOf } from '../engines/index.js'
 import { tableInText } from '../models/index.js'
 import { allIncludes, type ResolvedOptions } from '../sequelize/capture.js'
@@ -42,12 +41,7 @@ export function compileInSchema(
   node: RootOperationNode,
 ): CompiledQuery<Row> {
   const schemas = executor.plugins.filter((plugin) => isPluginOf(WithSchemaPlugin, plugin))
-  const own = executor.withoutPlugins().withPlugins(schemas)
-  const queryId = createQueryId()
-  return own.compileQuery(
-    withRootOptions(own.transformQuery(node, queryId), { outer: {} }),
-    queryId,
-  )
+  return compileForOrm(executor.withoutPlugins().withPlugins(schemas), node, {})
 }
 
 export function tableTextOn(executor: QueryExecutor, model: AnyModel): string {

@@ -1,5 +1,4 @@
 import {
-  createQueryId,
   expressionBuilder,
   isExpression,
   type Expression,
@@ -10,7 +9,7 @@ import {
 import { literal, type Utils } from 'sequelize'
 import {
   bridgeOf,
-  withRootOptions,
+  compileForOrm,
   type CompileOptions,
   type HasExecutor,
   type KyselyOf,
@@ -68,12 +67,7 @@ export function compileNested(
   node: OperationNode,
   outer: CompileOptions['outer'],
 ): RootOperationNode {
-  const executor = db.getExecutor()
-  const queryId = createQueryId()
   const hasOwnParentheses = /^(SelectQuery|Parens|Reference)Node$/.test(node.kind)
-  const root = executor.transformQuery(
-    raw(hasOwnParentheses ? ['', ''] : ['(', ')'], [node]),
-    queryId,
-  )
-  return executor.compileQuery(withRootOptions(root, { outer }), queryId).query
+  const root = raw(hasOwnParentheses ? ['', ''] : ['(', ')'], [node])
+  return compileForOrm(db.getExecutor(), root, outer).query
 }

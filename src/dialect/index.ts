@@ -16,11 +16,6 @@ export { runOptionsNow, runOptionsOf } from './options/inspect.js'
 export type { CompileOptions } from './options/options.js'
 
 // Sending data along with a query.
-export {
-  noteNode,
-  noteOf,
-  takeCompileOptions,
-  withCompileOptions,
-  withPlan,
-  withRootOptions,
-} from './options/channel.js'
+export { noteNode, noteOf, withPlan } from './options/channel.js'
+export { takeCompileOptions, withCompileOptions } from './options/channel.js'
+export { compileForOrm } from './options/executor.js'

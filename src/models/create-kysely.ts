@@ -17,7 +17,7 @@ import type { ModelClass } from '../types/model-shape.js'
 import type { NoOverrides } from '../types/predicates.js'
 import { isPluginOf, tableAfter } from '../util/plugins.js'
 import { Catalog } from './catalog/catalog.js'
-import { ModelQueryCompiler } from './compiler.js'
+import { mapQuery } from './map-query.js'
 
 export interface CreateKyselyConfig<Models>
   extends KyselySequelizeDialectConfig, Pick<KyselyConfig, 'plugins' | 'log'> {
@@ -37,7 +37,11 @@ class ModelDialect extends KyselySequelizeDialect {
 
   override createQueryCompiler(): QueryCompiler {
     const { sequelize, models } = this.#config
-    return new ModelQueryCompiler(super.createQueryCompiler(), models, engineOf(sequelize).grammar)
+    const { grammar } = engineOf(sequelize)
+    const compiler = super.createQueryCompiler()
+    return {
+      compileQuery: (node, id) => compiler.compileQuery(mapQuery(node, models, grammar), id),
+    }
   }
 }
 

@@ -22,10 +22,6 @@ export interface ConflictKey {
   readonly isDeclared?: boolean
 }
 
-export function primaryKeyOf(table: ModelTable): Attribute[] {
-  return table.columns.filter(({ definition }) => definition.primaryKey)
-}
-
 export function chooseConflictKey(
   table: ModelTable,
   rows: readonly Row[],
@@ -47,7 +43,7 @@ export function chooseConflictKey(
     ),
   )
   const primary = supplied.find(({ attributes }) =>
-    haveSameAttributes(attributes, primaryKeyOf(table)),
+    haveSameAttributes(attributes, table.primaryKey),
   )
   if (primary || supplied.length === 1) return primary ?? supplied[0]!
   const problem =
@@ -96,7 +92,7 @@ function declaredIndexes(table: ModelTable): UniqueIndex[] {
       ? parseIndexPart(ormExpressionText(sequelize, field))
       : { column, folding: undefined }
   }
-  const primaryKey = { fields: primaryKeyOf(table).map(({ definition }) => definition.field) }
+  const primaryKey = { fields: table.primaryKey.map(({ definition }) => definition.field) }
   const all: IndexDefinition[] = [
     primaryKey,
     ...Object.values(uniqueKeys),

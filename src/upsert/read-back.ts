@@ -5,7 +5,7 @@ import { around, binary, joined, raw, reference, tableNode } from '../util/nodes
 import { quoteAll, type Row } from '../util/objects.js'
 import { asExpression } from './assignments.js'
 import { namesOf } from './attributes.js'
-import { primaryKeyOf, type ConflictKey } from './conflict-key.js'
+import type { ConflictKey } from './conflict-key.js'
 import type { LooseTables } from './options.js'
 import { valuesOf, type IncomingRow } from './rows.js'
 import { idName, idSelections, type Job, type Shape } from './shapes/shape.js'
@@ -25,14 +25,12 @@ export class ReadBack {
   readonly #job: Job
   readonly #shape: Shape
   readonly #wanted: readonly Attribute[]
-  readonly #primaryKey: readonly Attribute[]
   readonly #found = new Map<IncomingRow, Row>()
 
   constructor(job: Job, shape: Shape, wanted: readonly Attribute[]) {
     this.#job = job
     this.#shape = shape
     this.#wanted = wanted
-    this.#primaryKey = primaryKeyOf(job.table)
   }
 
   /**
@@ -83,7 +81,7 @@ export class ReadBack {
     row: IncomingRow,
     written: Row | undefined,
   ): Promise<void> {
-    const attributes = this.#primaryKey
+    const attributes = this.#job.table.primaryKey
     const id = valuesOf(row, attributes).map((given, place) => written?.[idName(place)] ?? given)
     if (id.length === 0 || id.includes(undefined)) throw this.#notFound(this.#job.key.attributes)
     await this.#find(db, { attributes }, new Map([[row, id]]), ([stored]) => stored)
@@ -163,7 +161,7 @@ export class ReadBack {
   }
 
   #idOf(row: Row): string {
-    return JSON.stringify(this.#primaryKey.map((_, place) => row[idName(place)]))
+    return JSON.stringify(this.#job.table.primaryKey.map((_, place) => row[idName(place)]))
   }
 
   #notFound(attributes: readonly Attribute[]): Error {

@@ -53,12 +53,7 @@ export async function upsert<
   options: UpsertOptions<DB, Table, Returned> = {},
 ): Promise<UpsertResult<DB[Table], Returned>> {
   const list: readonly unknown[] = Array.isArray(rows) ? rows : [rows]
-  const stored = await upsertRows(
-    db as unknown as Kysely<LooseTables>,
-    table,
-    list,
-    options as LooseOptions,
-  )
+  const stored = await upsertRows(db as never, table, list, options as LooseOptions)
   return { rows: stored } as UpsertResult<DB[Table], Returned>
 }
 
@@ -87,13 +82,8 @@ async function upsertRows(
   const identities = table.columns.filter(
     ({ definition }) => shape.keepsIdentity && definition.autoIncrement,
   )
-  const planner = new UpdatePlanner(
-    name,
-    table,
-    [...key.attributes, ...identities],
-    options,
-    settings,
-  )
+  const kept = [...key.attributes, ...identities]
+  const planner = new UpdatePlanner(name, table, kept, options, settings)
   const reader = new RowReader(table, key)
   const incoming = rows.map((row) => reader.read(row))
   const declared: Job = { name, table, realName, key }

@@ -1,4 +1,5 @@
 import {
+  createQueryId,
   WithSchemaPlugin,
   type CompiledQuery,
   type ConnectionProvider,
@@ -10,6 +11,7 @@ import {
   type QueryResult,
   type RootOperationNode,
 } from 'kysely'
+import type { Row } from '../../util/objects.js'
 import { isPluginOf, tableAfter } from '../../util/plugins.js'
 import { bridgedAdapter, bridgeOf } from './bridge.js'
 import { withCompileOptions, withRootOptions } from './channel.js'
@@ -156,4 +158,14 @@ export class OptionsExecutor implements QueryExecutor {
 
 function merge<T extends object>(base: T | undefined, added: T | undefined): T | undefined {
   return base && added ? { ...base, ...added } : (added ?? base)
+}
+
+/** Compiles SQL that will be part of one of Sequelize's queries, so its rows get no decoder. */
+export function compileForOrm(
+  executor: QueryExecutor,
+  node: RootOperationNode,
+  outer: CompileOptions['outer'],
+): CompiledQuery<Row> {
+  const id = createQueryId()
+  return executor.compileQuery(withRootOptions(executor.transformQuery(node, id), { outer }), id)
 }

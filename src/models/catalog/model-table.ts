@@ -22,6 +22,7 @@ export class ModelTable {
   readonly stored: readonly Attribute[]
   /** One attribute for each column. It differs from `stored` where two share a column. */
   readonly columns: readonly Attribute[]
+  readonly primaryKey: readonly Attribute[]
   readonly createdAt: Attribute | undefined
   readonly updatedAt: Attribute | undefined
   readonly deletedAt: Attribute | undefined
@@ -51,12 +52,11 @@ export class ModelTable {
     this.updatedAt = this.attribute(timestamps.updatedAt ?? '')
     this.deletedAt = this.attribute(timestamps.deletedAt ?? '')
     for (const attribute of this.stored.toSorted((a, b) => this.#rank(b) - this.#rank(a))) {
-      this.#sharers.set(attribute.column, [
-        ...(this.#sharers.get(attribute.column) ?? []),
-        attribute,
-      ])
+      const { column } = attribute
+      this.#sharers.set(column, [...(this.#sharers.get(column) ?? []), attribute])
     }
     this.columns = this.stored.filter((attribute) => this.mainOf(attribute) === attribute)
+    this.primaryKey = this.columns.filter(({ definition }) => definition.primaryKey)
   }
 
   get isCurrent(): boolean {

@@ -18,19 +18,10 @@ export function modelAt(item: OperationNode, level: QueryLevel, role: Role): Mod
   const found =
     node.kind === 'TableNode' ? byKey(node as TableNode, level, role) : byNote(node, level)
   if (!found) return undefined
-  const alias = isAliased ? nameOf(item) : found.key
-  if (alias !== undefined) {
-    return {
-      table: found.table,
-      schema: found.schema,
-      node,
-      qualifier: tableNode(alias),
-      isAliased,
-    }
-  }
-  throw new Error(
-    `The model ${found.table.model.name} needs a plain alias. Write "table as alias".`,
-  )
+  const { table, schema, key } = found
+  const alias = isAliased ? nameOf(item) : key
+  if (alias !== undefined) return { table, schema, node, qualifier: tableNode(alias), isAliased }
+  throw new Error(`The model ${table.model.name} needs a plain alias. Write "table as alias".`)
 }
 
 type Found = Pick<ModelUse, 'table' | 'schema'> & { readonly key?: string }
@@ -79,22 +70,11 @@ export function realTable({ table, schema }: ModelUse, level: QueryLevel, role: 
 export function addAliasedModel(use: ModelUse, level: QueryLevel, role: Role): OperationNode {
   const name = nameOf(use.qualifier)!
   const real = realTable(use, level, role)
-  level.sources.push({
-    name,
-    qualifier: use.qualifier,
-    table: use.table,
-    schema: use.schema,
-    relation: UNKNOWN,
-  })
+  level.sources.push({ ...unaliasedSource(use), qualifier: use.qualifier })
   return name === use.table.name.name ? real : aliased(real, name)
 }
 
 export function unaliasedSource({ table, schema, qualifier }: ModelUse): Source {
-  return {
-    name: nameOf(qualifier),
-    qualifier: tableNode(table.name.name),
-    table,
-    schema,
-    relation: UNKNOWN,
-  }
+  const name = nameOf(qualifier)
+  return { name, qualifier: tableNode(table.name.name), table, schema, relation: UNKNOWN }
 }

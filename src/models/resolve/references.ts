@@ -53,14 +53,8 @@ export function sourceNamed(table: TableNode, level: QueryLevel): Source | undef
 /** In `toLiteral`, a model that the expression does not select from is the table of Sequelize's query. */
 export function finderSource(key: string, level: QueryLevel, alias?: string): Source | undefined {
   const table = level.context.catalog.find(key)
-  return (
-    table && {
-      name: key,
-      qualifier: tableNode(alias ?? table.finderAlias),
-      table,
-      relation: UNKNOWN,
-    }
-  )
+  if (!table) return undefined
+  return { name: key, qualifier: tableNode(alias ?? table.finderAlias), table, relation: UNKNOWN }
 }
 
 export function qualifierOf(source: Source, level: QueryLevel): TableNode | undefined {

@@ -75,15 +75,9 @@ export function resolveSelect(
   // MySQL 5.7 needs a union's JSON cast back, except in the two cases that pass `onFirstBranch`:
   // an insert, which takes JSON as text too, and a recursive CTE, which 5.7 does not have.
   const isPlainUnion = node.setOperations && !onFirstBranch
-  return describeQuery(
-    isPlainUnion ? withJsonRestored(query, relation, level.context.grammar) : query,
-    {
-      columns: relation.columns,
-      isOpen: relation.isOpen,
-      knownPlaces: relation.knownPlaces,
-      sources: level.sources,
-    },
-  )
+  const resolved = isPlainUnion ? withJsonRestored(query, relation, level.context.grammar) : query
+  const { columns, isOpen, knownPlaces } = relation
+  return describeQuery(resolved, { columns, isOpen, knownPlaces, sources: level.sources })
 }
 
 function resolveOrderBy(node: OrderByNode, level: QueryLevel): OrderByNode {

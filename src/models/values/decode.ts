@@ -1,4 +1,4 @@
-import type { SelectionNode } from 'kysely'
+import type { OperationNode, SelectQueryNode } from 'kysely'
 import { nameOf } from '../../util/nodes.js'
 import type { Row } from '../../util/objects.js'
 import type { Attribute, Converter } from '../catalog/attribute.js'
@@ -35,10 +35,10 @@ export function rowDecoder(
  * A later `*` of a table without a model could overwrite a column that is about to be decoded.
  * Repeating such columns at the end makes the model's value the one that the row keeps.
  */
-export function keepDecodedColumns(
-  selections: readonly SelectionNode[],
-  { columns }: Relation,
-): SelectionNode[] {
+export function keepDecodedColumns<T extends OperationNode>(query: T, relation: Relation): T {
+  const { selections, setOperations } = query as Partial<SelectQueryNode>
+  const { columns, isOpen } = relation
+  if (!isOpen || !selections || setOperations) return query
   const lastStar = selections.findLastIndex(({ selection }) => nameOf(selection) === undefined)
   const exposed = selections.filter(({ selection }, index) => {
     const name = nameOf(selection)
@@ -47,7 +47,7 @@ export function keepDecodedColumns(
     const isLast = columns.findLast((column) => column.name === name)?.attribute === attribute
     return index < lastStar && isLast && attribute?.decoder() !== undefined
   })
-  return [...selections, ...exposed]
+  return { ...query, selections: [...selections, ...exposed] }
 }
 
 function clashError({ name, attribute, clash }: Column): Error {

@@ -30,7 +30,7 @@ import type { Row } from '../../util/objects.js'
 import { asExpression, asUpdateObject, incoming } from '../assignments.js'
 import { namesOf } from '../attributes.js'
 import type { Batch } from '../batches.js'
-import { keyAmong, primaryKeyOf, type ConflictKey } from '../conflict-key.js'
+import { keyAmong, type ConflictKey } from '../conflict-key.js'
 import type { LooseTables } from '../options.js'
 import { readMssqlIndexes } from '../unique-indexes.js'
 import { idSelections, realTableOf, type Job, type Shape } from './shape.js'
@@ -48,7 +48,7 @@ export const mssqlShape: Shape = {
   /** A merge needs no index, and would update the rows outside a filtered one without a word. */
   async inspect(db, job) {
     const { key, table } = job
-    if (key.predicate || primaryKeyOf(table).some((one) => key.attributes.includes(one))) return job
+    if (key.predicate || table.primaryKey.some((one) => key.attributes.includes(one))) return job
     const real = keyAmong(await readMssqlIndexes(db, job.realName), table, key)
     return real?.predicate && !onlyExcludesNulls(real) ? { ...job, key: real } : job
   },

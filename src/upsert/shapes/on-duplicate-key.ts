@@ -7,7 +7,6 @@ import { around, binary, choose, joined, raw, reference, tableNode } from '../..
 import { quoteAll } from '../../util/objects.js'
 import { asExpression, asUpdateObject, incoming, type Update } from '../assignments.js'
 import { namesOf } from '../attributes.js'
-import { primaryKeyOf } from '../conflict-key.js'
 import { readersFirst, storedReads } from './assignment-order.js'
 import { checkUniqueIndex, readColumnTypes } from './mysql-table.js'
 import { idName, valuesList, type Job, type Shape } from './shape.js'
@@ -50,7 +49,7 @@ export const mysqlShape: Shape = {
       throw isGuardError(error) ? otherKeyError(job, error) : error
     })
     if (usesVariable) await sql.raw(`set ${VARIABLE} = null`).execute(db)
-    const place = primaryKeyOf(job.table).findIndex(({ definition }) => definition.autoIncrement)
+    const place = job.table.primaryKey.findIndex(({ definition }) => definition.autoIncrement)
     return place >= 0 && insertId ? [{ [idName(place)]: insertId }] : []
   },
 }

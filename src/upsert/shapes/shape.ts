@@ -12,7 +12,7 @@ import { around, joined, raw, reference, tableNode } from '../../util/nodes.js'
 import type { Row } from '../../util/objects.js'
 import { asExpression, type Update, type UpdatePlanner } from '../assignments.js'
 import type { Batch, Limits } from '../batches.js'
-import { primaryKeyOf, type ConflictKey } from '../conflict-key.js'
+import type { ConflictKey } from '../conflict-key.js'
 import type { LooseTables } from '../options.js'
 
 /** What stays the same over all the statements of one call. */
@@ -71,7 +71,7 @@ export function idSelections(
   job: Job,
   qualifier = job.name,
 ): AliasedExpression<unknown, string>[] {
-  return primaryKeyOf(job.table).map((attribute, place) => {
+  return job.table.primaryKey.map((attribute, place) => {
     const column = reference(tableNode(qualifier), attribute.name)
     // The second part keeps a bare column from being decoded as its attribute.
     const id = joined([around(shape.exact?.(attribute) ?? ['', ''], column), raw([''])], '')
