@@ -1,6 +1,7 @@
 import js from '@eslint/js'
 import { defineConfig, globalIgnores } from 'eslint/config'
 import ts from 'typescript-eslint'
+import { layout } from './scripts/layers.js'
 
 export default defineConfig(
   globalIgnores(['dist']),
@@ -29,6 +30,7 @@ export default defineConfig(
       '@typescript-eslint/require-await': 'off',
     },
   },
+  layout(import.meta.dirname),
   {
     files: ['test/**', 'type-tests/**', 'bench/**'],
     rules: { '@typescript-eslint/no-explicit-any': 'off' },
