@@ -3,6 +3,7 @@ import type { RawConnection } from '../sequelize/internals.js'
 import type { OrmInterceptor } from '../sequelize/orm-statements.js'
 import type { Row } from '../util/objects.js'
 import type { BorrowedConnection } from './borrowed-connection.js'
+import type { TableReader, UniqueIndex } from './introspection.js'
 import type { SqlScanner } from './sql-text.js'
 
 export type EngineName = 'postgres' | 'mysql' | 'mariadb' | 'sqlite' | 'mssql'
@@ -15,6 +16,7 @@ export interface Engine {
   readonly scanner: SqlScanner
   readonly source: ConnectionSource
   readonly transactions: TransactionSyntax
+  readonly readIndexes: TableReader<UniqueIndex[]>
   /** SQL for the schema in which a table without one is looked for first. */
   readonly defaultSchema: string
   /** Whether the `searchPath` option has a meaning. */

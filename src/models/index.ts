@@ -12,6 +12,7 @@ export {
 } from './catalog/associations.js'
 export type { Attribute } from './catalog/attribute.js'
 export { catalogOf } from './catalog/catalog.js'
+export { declaredKeys, haveSameAttributes, keysOf, type UniqueKey } from './catalog/keys.js'
 export { tableOf, type ModelTable } from './catalog/model-table.js'
 
 // Encoding and decoding values apart from the compiler.

@@ -88,7 +88,7 @@ export function metadataOf(model: AnyModel): ModelInternals {
   return model as unknown as ModelInternals
 }
 
-export function keysOf(association: Association): AssociationInternals {
+export function joinFieldsOf(association: Association): AssociationInternals {
   return association as unknown as AssociationInternals
 }
 

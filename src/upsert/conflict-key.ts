@@ -1,23 +1,16 @@
-import type { Template } from '../engines/engine.js'
-import type { Attribute, ModelTable } from '../models/index.js'
+import type { UniqueIndex } from '../engines/introspection.js'
 import {
-  indexPredicate,
-  isOrmExpression,
-  metadataOf,
-  ormExpressionText,
-  type IndexDefinition,
-} from '../sequelize/models.js'
+  declaredKeys,
+  haveSameAttributes,
+  keysOf,
+  type Attribute,
+  type ModelTable,
+  type UniqueKey,
+} from '../models/index.js'
 import type { Row } from '../util/objects.js'
 import { columnsNamed, namesOf, suppliersOf } from './attributes.js'
-import { parseIndexPart, type IndexPart } from './index-parts.js'
-import type { UniqueIndex } from './unique-indexes.js'
 
-export interface ConflictKey {
-  readonly attributes: readonly Attribute[]
-  /** For each attribute, what the index applies to it, such as `lower`. */
-  readonly foldings?: readonly (Template | undefined)[] | undefined
-  /** The SQL condition of a partial index. */
-  readonly predicate?: string | undefined
+export interface ConflictKey extends UniqueKey {
   /** Not set for a key that only the call names. */
   readonly isDeclared?: boolean
 }
@@ -27,7 +20,7 @@ export function chooseConflictKey(
   rows: readonly Row[],
   conflict: unknown,
 ): ConflictKey {
-  const declared = keysOf(table, declaredIndexes(table)).map((key) => ({
+  const declared = declaredKeys(table).map((key) => ({
     ...key,
     isDeclared: true,
   }))
@@ -80,62 +73,6 @@ function keyOn(
 function preferUnfolded(keys: readonly ConflictKey[]): readonly ConflictKey[] {
   const unfolded = keys.filter(({ foldings }) => !foldings)
   return unfolded.length > 0 ? unfolded : keys
-}
-
-function declaredIndexes(table: ModelTable): UniqueIndex[] {
-  const sequelize = table.model.sequelize!
-  const { uniqueKeys, _indexes: indexes } = metadataOf(table.model)
-  const partOf = (field: IndexDefinition['fields'][number]): IndexPart | undefined => {
-    if (typeof field === 'string') return { column: field, folding: undefined }
-    const column = field.name ?? field.attribute ?? ''
-    return isOrmExpression(field)
-      ? parseIndexPart(ormExpressionText(sequelize, field))
-      : { column, folding: undefined }
-  }
-  const primaryKey = { fields: table.primaryKey.map(({ definition }) => definition.field) }
-  const all: IndexDefinition[] = [
-    primaryKey,
-    ...Object.values(uniqueKeys),
-    ...indexes.filter(({ unique }) => unique),
-  ]
-  return all.map((index) => ({
-    parts: index.fields.map(partOf),
-    predicate: indexPredicate(sequelize, index),
-  }))
-}
-
-function keysOf(table: ModelTable, indexes: readonly UniqueIndex[]): ConflictKey[] {
-  const keys: ConflictKey[] = []
-  // A whole index makes a partial one on the same attributes redundant.
-  for (const { parts, predicate } of indexes.toSorted((a, b) => +!!a.predicate - +!!b.predicate)) {
-    const attributes = parts.flatMap(
-      (part) => (part && attributeOfColumn(table, part.column)) ?? [],
-    )
-    if (attributes.length === 0 || attributes.length < parts.length) continue
-    const foldings = parts.some((part) => part!.folding)
-      ? parts.map((part) => part!.folding)
-      : undefined
-    const isCovered = keys.some(
-      (key) =>
-        haveSameAttributes(key.attributes, attributes) &&
-        !key.foldings === !foldings &&
-        (!key.predicate || key.predicate === predicate),
-    )
-    if (!isCovered) keys.push({ attributes, foldings, predicate })
-  }
-  return keys
-}
-
-function attributeOfColumn(table: ModelTable, name: string): Attribute | undefined {
-  const attribute =
-    table.attributeOfField(name) ??
-    table.attribute(name) ??
-    table.stored.find(({ column }) => column.toLowerCase() === name.toLowerCase())
-  return attribute && table.mainOf(attribute)
-}
-
-function haveSameAttributes(one: readonly Attribute[], other: readonly Attribute[]): boolean {
-  return one.length === other.length && one.every((attribute) => other.includes(attribute))
 }
 
 function list(keys: readonly ConflictKey[]): string {

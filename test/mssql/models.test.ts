@@ -99,7 +99,7 @@ describe('the models on SQL Server', () => {
 
   it('matches under a filtered index that only the table has', async () => {
     const { peer, sent, db } = await open()
-    const columns = { index: 'int', part: 'nvarchar', predicate: 'nvarchar' } as const
+    const columns = { place: 'int', index: 'int', part: 'nvarchar', predicate: 'nvarchar' } as const
     for (const [filter, mentions] of [
       ['([deleted_at] IS NULL)', 2],
       ['([CUST_NM] IS NOT NULL)', 0],
@@ -107,8 +107,8 @@ describe('the models on SQL Server', () => {
       peer.once(/sys.indexes/, {
         columns,
         rows: [
-          [1, 'id', null],
-          [2, 'CUST_NM', filter],
+          [0, 1, 'id', null],
+          [0, 2, 'CUST_NM', filter],
         ],
       })
       await upsert(db, 'person', { name: 'a', spend12m: 1 })

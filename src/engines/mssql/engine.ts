@@ -7,6 +7,7 @@ import { toScalar, type Scalar } from '../parameters.js'
 import { pooledSource } from '../pooled-source.js'
 import { splitAfterDollars, standardScanner } from '../sql-text.js'
 import type { TediousConnection } from './client.js'
+import { readMssqlIndexes } from './indexes.js'
 import { bindMssql } from './statement.js'
 import { mssqlTransactions } from './transactions.js'
 import { mssqlLiteral, withOrmOffset } from './values.js'
@@ -36,6 +37,7 @@ export function createMssqlEngine(sequelize: Sequelize): Engine {
       ordersOnlyWithOffset: true,
       zonelessTypes: /^((SMALL)?DATETIME|DATETIME2|DATE)\b/i,
     },
+    readIndexes: readMssqlIndexes,
     defaultSchema: 'schema_name()',
     scanner: standardScanner,
     source: pooledSource(sequelize, { isUnfit: (raw) => (raw as TediousConnection).inTransaction }),

@@ -12,6 +12,7 @@ import { InstanceCharset } from './charsets.js'
 import type { MysqlClient, OkPacket } from './client.js'
 import { toWriteResult } from './counts.js'
 import { mysqlGrammar } from './grammar.js'
+import { readMysqlIndexes } from './indexes.js'
 import { identifyServer, interrupt, wasCut } from './interrupt.js'
 import { MariadbClient } from './mariadb-client.js'
 import { Mysql2Client } from './mysql2-client.js'
@@ -52,6 +53,7 @@ function createEngine(
       createIntrospector: (db) => new MysqlIntrospector(db),
     },
     grammar: mysqlGrammar(sequelize),
+    readIndexes: readMysqlIndexes,
     defaultSchema: 'database()',
     scanner: mysqlScanner,
     source: pooledSource(sequelize, {

@@ -7,6 +7,7 @@ import { pooledSource } from '../pooled-source.js'
 import { splitAfterDollars, postgresScanner } from '../sql-text.js'
 import { refuseSnapshot, ROLLBACK, savepointSyntax } from '../transaction-syntax.js'
 import { lastResult, send, stateOfClient, type PgClient, type PgError } from './client.js'
+import { readPostgresIndexes } from './indexes.js'
 import { interrupt } from './interrupt.js'
 import { applySearchPath } from './search-path.js'
 import { bindPostgres } from './statement.js'
@@ -26,6 +27,7 @@ export function createPostgresEngine(sequelize: Sequelize): Engine {
       createIntrospector: (db) => new kysely.PostgresIntrospector(db),
     },
     grammar: { typesParametersEarly: true, json: { column: AS_JSONB, path: AS_JSONB } },
+    readIndexes: readPostgresIndexes,
     defaultSchema: 'current_schema()',
     scanner: postgresScanner,
     source: pooledSource(sequelize, { isUnfit: (raw) => !!stateOfClient(raw).hasStuckPath }),

@@ -9,6 +9,7 @@ import { splitAfterDollars, standardScanner } from '../sql-text.js'
 import { COMMIT, refuseSnapshot, ROLLBACK, savepointSyntax } from '../transaction-syntax.js'
 import { SafeSqliteQueryCompiler } from './compiler.js'
 import { execute, hasWaitingCursor, type SqliteHandle } from './handle.js'
+import { readSqliteIndexes } from './indexes.js'
 import { SqliteSource } from './source.js'
 import { bindSqlite } from './statement.js'
 import { sqliteLiteral } from './values.js'
@@ -46,6 +47,7 @@ export function createSqliteEngine(sequelize: Sequelize): Engine {
       createIntrospector: (db) => new SqliteIntrospector(db),
     },
     grammar: { parsesByDeclaredType: true, schemaPastCtes: 'main', bareReturning: true, json },
+    readIndexes: readSqliteIndexes,
     defaultSchema: "'main'",
     scanner: standardScanner,
     source: new SqliteSource(sequelize),

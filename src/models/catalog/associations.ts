@@ -1,5 +1,5 @@
 import type { Association } from 'sequelize'
-import { keysOf, type AnyModel } from '../../sequelize/models.js'
+import { joinFieldsOf, type AnyModel } from '../../sequelize/models.js'
 import { associationOf, isScoped, scopeOf, type Scope } from '../../sequelize/scopes.js'
 
 /** One step of a join: the rows of `model` whose `key` equals the previous model's `previousKey`. */
@@ -18,7 +18,7 @@ export interface Link extends Hop {
 
 export function linkOf(association: Association): Link {
   const { target: model, foreignKey, associationType } = association
-  const { sourceKey, targetKey, otherKey, scope, through } = keysOf(association)
+  const { sourceKey, targetKey, otherKey, scope, through } = joinFieldsOf(association)
   const link = { association, model, scope }
   if (through) {
     const hop = { model: through.model, scope: through.scope, previousKey: sourceKey }

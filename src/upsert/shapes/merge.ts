@@ -32,8 +32,7 @@ import { namesOf } from '../attributes.js'
 import type { Batch } from '../batches.js'
 import { keyAmong, type ConflictKey } from '../conflict-key.js'
 import type { LooseTables } from '../options.js'
-import { readMssqlIndexes } from '../unique-indexes.js'
-import { idSelections, realTableOf, type Job, type Shape } from './shape.js'
+import { idSelections, realIndexesOf, realTableOf, type Job, type Shape } from './shape.js'
 
 const NULL = raw(['null'])
 const WRITTEN = sql.id('#written')
@@ -49,7 +48,7 @@ export const mssqlShape: Shape = {
   async inspect(db, job) {
     const { key, table } = job
     if (key.predicate || table.primaryKey.some((one) => key.attributes.includes(one))) return job
-    const real = keyAmong(await readMssqlIndexes(db, job.realName), table, key)
+    const real = keyAmong(await realIndexesOf(db, job), table, key)
     return real?.predicate && !onlyExcludesNulls(real) ? { ...job, key: real } : job
   },
 

@@ -7,9 +7,8 @@ import { namesOf } from '../attributes.js'
 import { keyAmong, type ConflictKey } from '../conflict-key.js'
 import type { LooseTables } from '../options.js'
 import { RowNotFoundError } from '../read-back.js'
-import { readPostgresIndexes, readSqliteIndexes, type IndexReader } from '../unique-indexes.js'
 import { unnested } from './postgres-rows.js'
-import { idSelections, type Job, type Shape, type Write } from './shape.js'
+import { idSelections, realIndexesOf, type Job, type Shape, type Write } from './shape.js'
 import { fromJson } from './sqlite-rows.js'
 
 const MEGABYTE = 2 ** 20
@@ -31,7 +30,7 @@ export const postgresShape: Shape = {
     if (code === GENERATED_ALWAYS) return { ...job, overridesIdentity: true }
     // A condition that was remembered can outlive its index.
     const isMismatch = code === NO_SUCH_INDEX || error instanceof RowNotFoundError
-    return isMismatch ? await withRealKey(db, job, readPostgresIndexes) : undefined
+    return isMismatch ? await withRealKey(db, job) : undefined
   },
 }
 
@@ -47,12 +46,12 @@ export const sqliteShape: Shape = {
     const isMismatch =
       error instanceof RowNotFoundError ||
       error.message.includes('ON CONFLICT clause does not match')
-    return isMismatch ? await withRealKey(db, job, readSqliteIndexes) : undefined
+    return isMismatch ? await withRealKey(db, job) : undefined
   },
 }
 
-async function withRealKey(db: Kysely<LooseTables>, job: Job, read: IndexReader): Promise<Job> {
-  const key = keyAmong(await read(db, job.realName), job.table, job.key)
+async function withRealKey(db: Kysely<LooseTables>, job: Job): Promise<Job> {
+  const key = keyAmong(await realIndexesOf(db, job), job.table, job.key)
   return { ...job, key: key ?? { attributes: job.key.attributes } }
 }
 

@@ -5,7 +5,9 @@ import {
   type Kysely,
   type OperationNode,
 } from 'kysely'
+import { bridgeOf } from '../../dialect/index.js'
 import type { Template } from '../../engines/engine.js'
+import type { UniqueIndex } from '../../engines/introspection.js'
 import { encodedRows, type Attribute, type ModelTable } from '../../models/index.js'
 import type { TableName } from '../../sequelize/models.js'
 import { around, joined, raw, reference, tableNode } from '../../util/nodes.js'
@@ -59,6 +61,12 @@ export interface Shape {
 
 export function realTableOf({ realName: { schema, name } }: Job): Expression<unknown> {
   return schema === undefined ? sql.id(name) : sql.id(schema, name)
+}
+
+/** The unique indexes of the real table that a write can be matched on. */
+export async function realIndexesOf(db: Kysely<LooseTables>, job: Job): Promise<UniqueIndex[]> {
+  const [indexes] = await bridgeOf(db, 'upsert').engine.readIndexes(db, [job.realName])
+  return indexes!.filter(({ isDeferrable }) => !isDeferrable)
 }
 
 export function idName(place: number): string {

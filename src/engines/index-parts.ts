@@ -1,10 +1,8 @@
-import type { Template } from '../engines/engine.js'
-
 /** A column of a unique index, with what the index applies to it before comparing. */
 export interface IndexPart {
   readonly column: string
-  /** Undefined for the bare column. */
-  readonly folding: Template | undefined
+  /** The SQL before and after the column. Undefined for the bare column. */
+  readonly folding: readonly string[] | undefined
 }
 
 const FOLDING_CALL = /^(lower|upper|trim|btrim)?\s*\(\s*(?:both\s+from\s+)?([^]*)\)$/i
@@ -16,7 +14,8 @@ const NAME = /^(?:"((?:[^"]|"")+)"|`([^`]+)`|\[([^\]]+)\]|([\p{L}_][\p{L}\d_$]*)
  */
 export function parseIndexPart(sql: string): IndexPart | undefined {
   const text = sql.trim().replace(/(::text|\s+asc|\s+desc)$/i, '')
-  const [, collated, collation] = /^([^]+)\s+collate\s+(nocase|rtrim|binary)$/i.exec(text) ?? []
+  const [, collated, collation] =
+    /^([^]+)\s+collate\s+[`"]?(nocase|rtrim|binary)[`"]?$/i.exec(text) ?? []
   if (collated) return wrapped(parseIndexPart(collated), '', ` collate ${collation}`)
   const [, call, argument] = FOLDING_CALL.exec(text) ?? []
   if (argument)

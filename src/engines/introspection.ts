@@ -1,0 +1,69 @@
+// What the engines share in reading a database's own description of its tables.
+
+import type { Kysely, RawBuilder } from 'kysely'
+import type { TableName } from '../sequelize/models.js'
+import type { Row } from '../util/objects.js'
+import type { IndexPart } from './index-parts.js'
+
+export type Queryable = Kysely<Record<string, Row>>
+
+/** Gives one answer for each table, in order, with a few statements however many there are. */
+export type TableReader<T> = (db: Queryable, tables: readonly TableName[]) => Promise<T[]>
+
+/** A unique index or primary key as the database has it, whatever the model declares. */
+export interface UniqueIndex {
+  /** Undefined for an expression that no key can stand for. */
+  readonly parts: readonly (IndexPart | undefined)[]
+  /** The SQL condition of a partial index. */
+  readonly predicate: string | undefined
+  /** Postgres: it can be checked as late as the commit, so `on conflict` cannot use it. */
+  readonly isDeferrable?: boolean
+  /** MySQL 8: the text of each part that is an expression. */
+  readonly expressions?: readonly string[]
+}
+
+/** Plugins are left out, since one could rename a table or the columns of the answer. */
+export async function ask<R>(db: Queryable, query: RawBuilder<R>): Promise<R[]> {
+  return (await query.execute(db.withoutPlugins())).rows
+}
+
+export function quotedName({ schema, name }: TableName): string {
+  const names = schema === undefined ? [name] : [schema, name]
+  return names.map((one) => `"${one.replaceAll('"', '""')}"`).join('.')
+}
+
+export function groupBy<T, Key>(items: readonly T[], keyOf: (item: T) => Key): Map<Key, T[]> {
+  const groups = new Map<Key, T[]>()
+  for (const item of items) {
+    const key = keyOf(item)
+    if (!groups.get(key)?.push(item)) groups.set(key, [item])
+  }
+  return groups
+}
+
+/** The rows of each table, where each row gives its table's place in the list. */
+export function rowsByPlace<R extends { readonly place: string | number }>(
+  tables: readonly TableName[],
+  rows: readonly R[],
+): R[][] {
+  const groups = groupBy(rows, ({ place }) => Number(place))
+  return tables.map((_, place) => groups.get(place) ?? [])
+}
+
+/** For an engine that is asked about one schema at a time. `read` gives a way to look a table up. */
+export async function readBySchema<T>(
+  tables: readonly TableName[],
+  read: (schema: string | undefined, names: string[]) => Promise<(name: string) => T>,
+): Promise<T[]> {
+  const lookups = new Map<string | undefined, (name: string) => T>()
+  for (const [schema, own] of groupBy(tables, (table) => table.schema)) {
+    lookups.set(
+      schema,
+      await read(
+        schema,
+        own.map(({ name }) => name),
+      ),
+    )
+  }
+  return tables.map(({ schema, name }) => lookups.get(schema)!(name))
+}
