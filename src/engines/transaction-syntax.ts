@@ -4,7 +4,10 @@ export const COMMIT = { sql: 'commit' } as const
 export const ROLLBACK = { sql: 'rollback' } as const
 
 /** The savepoint statements, word for word as Kysely's own dialects log them. */
-export function savepointSyntax(quote: string, release: string): Omit<TransactionSyntax, 'commands'> {
+export function savepointSyntax(
+  quote: string,
+  release: string,
+): Omit<TransactionSyntax, 'commands'> {
   const quoted = (name: string): string => quote + name.replaceAll(quote, quote + quote) + quote
   return {
     savepoint: (name) => ({ sql: `savepoint ${quoted(name)}` }),

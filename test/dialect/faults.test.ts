@@ -165,6 +165,29 @@ onEveryEngine(
       await expectFullPool(db)
     })
 
+    it("keeps a transaction's connection when a timed-out statement gets its own late", async () => {
+      const { sequelize, db, Item, names } = await open()
+      const { connectionManager: manager, options } = sequelize as any
+      const [begun, arrived] = [deferred(), deferred()]
+      const getConnection = manager.getConnection.bind(manager)
+      vi.spyOn(manager, 'getConnection').mockImplementationOnce(async (...given) => {
+        const connection = await getConnection(...given)
+        await begun.promise
+        setImmediate(arrived.resolve)
+        return connection
+      })
+      await db.connection().execute(async (session) => {
+        options.retry.timeout = 1
+        await expect(addItem(session, 'late')).rejects.toThrow(/timed out/)
+        options.retry.timeout = undefined
+        sequelize.addHook('beforeQuery', () => (begun.resolve(), arrived.promise))
+        await session.transaction().execute((trx) => addItem(trx, 'kysely'))
+      })
+      await Promise.all(['a', 'b'].map((name) => Item.create({ name })))
+      expect(await names()).toEqual(['a', 'b', 'kysely'])
+      await expectFullPool(db)
+    })
+
     it('times out on a full pool, and recovers', async () => {
       const { db, names } = await open({ acquire: 1000 })
       const held = await Promise.all([

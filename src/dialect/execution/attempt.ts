@@ -14,7 +14,7 @@ export class Attempt {
   readonly command: Command | undefined
   /** Undefined when Sequelize has no log and no query hooks to tell. */
   readonly report: QueryReport | undefined
-  /** The connection that it began with, which a hook may take out of `target`. */
+  /** What a statement borrowed, even if a hook then replaces `target`. A command borrows nothing. */
   readonly borrowed: BorrowedConnection | undefined
   statement: Statement
   target: Target
@@ -32,7 +32,7 @@ export class Attempt {
     const { raw, transaction } = target
     this.connection = connection
     this.command = command
-    this.borrowed = target.borrowed
+    this.borrowed = command ? undefined : target.borrowed
     this.statement = statement
     this.target = target
     if (isReported(sequelize, logging)) {

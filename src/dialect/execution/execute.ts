@@ -71,7 +71,7 @@ export async function chooseConnection(
   }
   const readsReplica = options.useMaster === false && !keepsSession && isPlainSelect(compiled)
   if (readsReplica) borrowed ??= await connection.borrow('replica')
-  borrowed ??= connection.borrowed ??= await connection.borrow('statement')
+  borrowed ??= await connection.keep('statement')
   return new Attempt(connection, statement, { raw: borrowed.raw, borrowed, assertWanted })
 }
 
@@ -153,7 +153,7 @@ export async function finish(attempt: Attempt): Promise<void> {
     if (report) await report.runHooks('afterQuery')
     if (poisonedBy && transaction) recordDamage(transaction, 'poisoned', poisonedBy)
   } finally {
-    // A replica is borrowed for one statement only, so that no later write can land on it.
+    // A replica, or a stream's own SQLite handle, is for this statement only and goes back now.
     if (borrowed !== connection.borrowed) borrowed?.giveBack()
     else if (borrowed?.isGivenBack) connection.borrowed = undefined
   }

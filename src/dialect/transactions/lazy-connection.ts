@@ -109,6 +109,14 @@ export abstract class LazyConnection {
     throw new Error('This connection has gone back to the pool.')
   }
 
+  /** Borrows the connection that it keeps, unless it has one. */
+  async keep(purpose: Purpose): Promise<BorrowedConnection> {
+    const borrowed = this.borrowed ?? (await this.borrow(purpose))
+    // A statement that has timed out may still have been borrowing. The first to arrive is kept.
+    if (borrowed !== (this.borrowed ??= borrowed)) borrowed.giveBack()
+    return this.borrowed
+  }
+
   /** The next statement, if there is one, borrows anew. */
   giveBack(): void {
     this.borrowed?.giveBack()

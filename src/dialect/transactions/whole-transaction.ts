@@ -36,7 +36,7 @@ export class WholeTransaction implements OpenTransaction {
     { accessMode, isolationLevel }: TransactionSettings,
   ): Promise<void> {
     const keepsSession = connection.mayBePinned || connection.borrowed !== undefined
-    connection.borrowed ??= await connection.borrow(keepsSession ? 'statement' : 'transaction')
+    await connection.keep(keepsSession ? 'statement' : 'transaction')
     isolationLevel ??= defaultIsolationLevel(connection.config.sequelize) as IsolationLevel
     // The level goes into SQL text, and Kysely has not checked one that came from Sequelize.
     validateTransactionSettings({ isolationLevel })
