@@ -53,16 +53,15 @@ onEveryEngine(
 
     it('keep their turns once a slow one has turned out to write', async () => {
       const { sequelize, Item } = await open()
-      const slowly = (amount: number) =>
+      const readThenWrite = (between: () => Promise<unknown>) =>
         sequelize.transaction(async (transaction) => {
           await Item.count({ transaction })
-          await new Promise((resolve) => setTimeout(resolve, 150))
-          await Item.create({ amount }, { transaction })
+          await between()
+          await Item.create({}, { transaction })
         })
-      await Promise.all([
-        slowly(0),
-        sequelize.transaction((transaction) => Item.count({ transaction })),
-      ])
+      // The reader inside can start only when this one has been passed over.
+      await readThenWrite(() => sequelize.transaction((transaction) => Item.count({ transaction })))
+      const slowly = () => readThenWrite(() => new Promise((resolve) => setTimeout(resolve, 150)))
       await Promise.all([1, 2, 3, 4].map(slowly))
       expect(await Item.count()).toBe(5)
     })
