@@ -3,7 +3,7 @@
 import { createNodeResolver, importX } from 'eslint-plugin-import-x'
 
 /** In each list, a folder or file may import only from its own line and the lines below. */
-const ORDERS = {
+export const ORDERS = {
   src: [
     ['index.ts'],
     ['filter', 'compose', 'upsert'],
@@ -33,7 +33,7 @@ const BEHIND_A_DOOR = ['models', 'dialect']
 
 /** A subquery can stand in any clause, so these call each other. No other files may. */
 // prettier-ignore
-const DESCENT = [
+export const DESCENT = [
   'expression', 'insert', 'merge', 'raw-sql', 'select', 'selections', 'statement', 'tables',
   'update-delete', 'write-clauses',
 ]

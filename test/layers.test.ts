@@ -1,8 +1,9 @@
-import { join } from 'node:path'
+import { readdirSync, readFileSync } from 'node:fs'
+import { dirname, join } from 'node:path'
 import { ESLint } from 'eslint'
 import ts from 'typescript-eslint'
 import { expect, it } from 'vitest'
-import { layout } from '../scripts/layers.js'
+import { DESCENT, layout, ORDERS } from '../scripts/layers.js'
 
 const cwd = join(import.meta.dirname, '..')
 const eslint = new ESLint({
@@ -38,4 +39,27 @@ it.each([
 
 it('lets a feature use a door', async () => {
   expect(await complaintsAbout('upsert/rows.ts', `import { x } from '../models/index.js'`)).toBe('')
+})
+
+it.each(Object.entries(ORDERS))('has a place for everything in %s', (folder, order) => {
+  expect(readdirSync(join(cwd, folder)).sort()).toEqual(order.flat().sort())
+})
+
+it("has no circle but the resolver's, even through type imports", () => {
+  const files = (readdirSync(join(cwd, 'src'), { recursive: true }) as string[]).filter((name) =>
+    name.endsWith('.ts'),
+  )
+  const importsOf = (file: string) =>
+    [...readFileSync(join(cwd, 'src', file), 'utf8').matchAll(/^[^*\n]*from '(\..*)\.js'/gm)].map(
+      ([, path]) => join(dirname(file), `${path}.ts`),
+    )
+  const graph = new Map(files.map((file) => [file, importsOf(file)]))
+  const inCircle = files.filter((file) => {
+    const reached = new Set(graph.get(file))
+    for (const one of reached) for (const next of graph.get(one)!) reached.add(next)
+    return reached.has(file)
+  })
+  expect(inCircle.sort()).toEqual(
+    DESCENT.map((name) => join('models/resolve', `${name}.ts`)).sort(),
+  )
 })
