@@ -36,7 +36,8 @@ export class BridgeConnection extends LazyConnection implements ConnectionWithOp
       retryWhileLocked(this.config.sequelize, runOnce)
     if (command.quiet) return instead()
     // Kysely adds its log by wrapping `executeQuery`, so a command has to pass through there.
-    return this.executeQuery({ ...compiled, query: withPlan(compiled.query, { instead }) })
+    const query = withPlan(compiled.query, { instead })
+    return this.executeQuery(Object.freeze({ ...compiled, query }))
   }
 
   /** Kysely calls this before a statement that it may cancel. The engine asks the server later. */

@@ -68,16 +68,15 @@ export class KyselySequelizeDriver implements Driver {
 
   async savepoint(connection: DatabaseConnection, name: string): Promise<void> {
     const transaction = await this.#send(connection, 'savepoint', name)
-    const hookCount = afterCommitHooks(transaction).length
-    share(transaction).namedSavepoints.push({ transaction, name, hookCount })
+    const { hookCounts } = share(transaction)
+    const counts = hookCounts.get(transaction) ?? new Map<string, number>()
+    hookCounts.set(transaction, counts.set(name, afterCommitHooks(transaction).length))
   }
 
   async rollbackToSavepoint(connection: DatabaseConnection, name: string): Promise<void> {
     const transaction = await this.#send(connection, 'rollbackTo', name)
-    const savepoint = share(transaction).namedSavepoints.findLast(
-      (one) => one.transaction === transaction && one.name === name,
-    )
-    if (savepoint) afterCommitHooks(transaction).splice(savepoint.hookCount)
+    const count = share(transaction).hookCounts.get(transaction)?.get(name)
+    afterCommitHooks(transaction).splice(count ?? Infinity)
   }
 
   async releaseSavepoint(connection: DatabaseConnection, name: string): Promise<void> {

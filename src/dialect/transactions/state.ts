@@ -35,10 +35,10 @@ export interface TransactionState {
   mayBePoisoned?: boolean
   /** The savepoints that Kysely has open in it, outermost first. */
   readonly savepoints: OpenSavepoint[]
-  /** How many it has opened so far, which numbers the next. */
+  /** How many savepoints Kysely has opened in it. The next one is named by this number. */
   savepointCount: number
-  /** Each `trx.savepoint(name)`, with how many `afterCommit` hooks a rollback to it keeps. */
-  readonly namedSavepoints: { transaction: Transaction; name: string; hookCount: number }[]
+  /** How many `afterCommit` hooks there were at each `trx.savepoint(name)`, by that name. */
+  readonly hookCounts: Map<Transaction, Map<string, number>>
   /** Whether Kysely began it, and so sends its commit or rollback. */
   isOwnedByKysely?: boolean
 }
@@ -59,7 +59,7 @@ export function share(transaction: Transaction): TransactionState {
   const known = transactionState(transaction)
   if (known) return known
   const root = rootOf(transaction)
-  const shared: TransactionState = { savepoints: [], savepointCount: 0, namedSavepoints: [] }
+  const shared: TransactionState = { savepoints: [], savepointCount: 0, hookCounts: new Map() }
   states.set(root, shared)
   // Sequelize runs the `afterCommit` hooks even when the commit has failed.
   onFailedEnding(root, () => void afterCommitHooks(root).splice(0))
