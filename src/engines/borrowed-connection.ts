@@ -8,7 +8,7 @@ export type Access = 'chunk' | 'read' | 'write' | 'transaction' | 'read-only tra
 /** What differs by where a connection came from. */
 interface Lender {
   readonly giveBack: (isBroken: boolean) => void
-  /** Waits until this kind of work cannot mix with, or be locked out by, someone else's. */
+  /** SQLite only: waits for the shared handle, and for a place in the queue of writers. */
   readonly lockFor?: (access: Access) => Promise<Unlock>
   /** Frees the lender's locks without releasing the connection. */
   readonly disown?: () => void

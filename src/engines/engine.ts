@@ -21,7 +21,7 @@ export interface Engine {
   readonly defaultSchema: string
   /** Whether the `searchPath` option has a meaning. */
   readonly hasSearchPath?: boolean
-  /** Whether Kysely's own dialect marks the error with which the database aborts a transaction. */
+  /** Whether `isAbortedTransactionError` is true, on Kysely's own dialect, of an error that aborts. */
   readonly marksAborts?: boolean
   /** Turns a parameter into what the driver takes, or throws if it has no SQL value. */
   encode(value: unknown): unknown

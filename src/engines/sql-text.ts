@@ -86,7 +86,7 @@ export const mysqlNoBackslashScanner = new SqlScanner(
   MYSQL_COMMENTS,
 )
 
-/** The ORM's bind pass takes `$$` and `$word` for its own, in strings too. Cut apart, they are safe. */
+/** Sequelize takes `$$` and `$word` for bind parameters even in a string, so it is split after `$`. */
 export function splitAfterDollars(
   scanner: SqlScanner,
   join: (quotedParts: string[]) => string,

@@ -128,7 +128,7 @@ export async function waitForTurn(attempt: Attempt, access: Access): Promise<Unl
   }
 }
 
-/** Step 4. The engine encodes the values for its driver, and Sequelize's log gets the SQL. */
+/** Step 4. The engine readies the call to its driver, and Sequelize's log gets the SQL. */
 export function bind({ connection, target, statement, command, report }: Attempt): BoundStatement {
   const { perform } = command ?? {}
   // A command gets no search path: a rollback runs in a failed transaction, where none can be set.

@@ -33,13 +33,13 @@ export async function withRetries<T>(
   }
 }
 
-/** Not once the transaction or the session that the statement belongs to is gone. */
+/** A statement is not repeated once its transaction or its session is gone. */
 function canRepeat({ connection, target, damage }: Attempt, keepsSession: boolean): boolean {
   if (target.transaction) return isOpen(target.transaction) && damage === 'none'
   return !(keepsSession && connection.borrowed?.brokenBy)
 }
 
-/** For `begin` and `commit`, which are safe to repeat only when SQLite could not get its lock. */
+/** A transaction's command is safe to repeat only when SQLite could not get its lock. */
 export async function retryWhileLocked<T>(sequelize: Sequelize, run: () => Promise<T>): Promise<T> {
   for (let count = 1; ; count++) {
     try {

@@ -52,7 +52,7 @@ export async function* stream(
     source = undefined
     // Kysely has already rejected with the signal's reason.
     if (signal?.aborted) return
-    // The reads run in a queue, which has cut the caller out of the stack.
+    // `BlockingSource` chains its reads, so the error's stack lacks the caller. It is taken again.
     if (driverErrorOf(error) !== error) withCallerStack(error as Error)
     throw error
   } finally {

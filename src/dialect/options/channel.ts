@@ -5,6 +5,9 @@
 // - From the builder, through the plugins, to the compiler: on a node of its own, `noteNode`.
 // - From the executor to the compiler, after the last plugin: on the root node, `withRootOptions`.
 // - From the compiler to the connection: on the root node of the compiled query, `withPlan`.
+//
+// Options that act when a statement runs need no note: `OptionsExecutor` sets them on the
+// connection. It also shows the others to `bridgeOf`, for code that has a Kysely but no query.
 
 import type { CompiledQuery, OperationNode, QueryResult, SelectModifierNode } from 'kysely'
 import type { Row } from '../../util/objects.js'
@@ -30,7 +33,7 @@ type Modifiers = readonly OperationNode[] | undefined
 
 const NOTE = Symbol.for('kysely-sequelize-bridge.note')
 
-/** Compiles to nothing. It is an empty operator, the one kind of node that plugins do not copy. */
+/** Compiles to nothing. It is an empty operator, which plugins pass on without copying it. */
 export function noteNode(note: object): OperationNode {
   return { kind: 'OperatorNode', operator: '', [NOTE]: note } as OperationNode
 }

@@ -123,7 +123,7 @@ export class OptionsExecutor implements QueryExecutor {
     return new OptionsExecutor(this.inner.withoutPlugins(), { run, compile: kept })
   }
 
-  /** Notes the schema of `withSchema()`, so that the compiler still knows `tenant.pet` for the model. */
+  /** Notes the schema of `withSchema()`, so that `tenant.pet` still counts as the model `pet`. */
   #optionsWith(plugin: KyselyPlugin, runsFirst = false): ExecutorOptions {
     const { run, compile } = this.options
     if (!compile || !isPluginOf(WithSchemaPlugin, plugin)) return this.options

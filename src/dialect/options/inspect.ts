@@ -22,7 +22,7 @@ export function runOptionsNow(db: AnyKysely, caller: string): RunOptions {
   const options = (OptionsExecutor.is(executor) && executor.options.run) || {}
   if (!db.isTransaction) return options
   if (!transactions.has(executor)) {
-    // On an idle transaction, Kysely runs this callback before it returns.
+    // On an idle transaction, Kysely calls this callback synchronously.
     executor
       .provideConnection(async (connection) => {
         transactions.set(executor, (connection as ConnectionWithOptions).transaction!)

@@ -47,8 +47,8 @@ export abstract class LazyConnection {
   /** Set when a transaction or `db.connection()` holds it, and so needs one session throughout. */
   isPinned = false
   /**
-   * Set when Kysely 0.29 acquired it with options. Kysely does so for `db.connection()`, but also
-   * for one statement with an abort signal, and never for `db.transaction()`.
+   * Without `withOptions`, the only hint of a `db.connection()`: Kysely 0.29 acquires that with
+   * options, and a transaction without. But one statement with an abort signal has options too.
    */
   mayBePinned = false
   /** Set when a statement's abort signal is to cancel it on the server, or kill its session. */

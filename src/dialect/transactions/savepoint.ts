@@ -36,7 +36,7 @@ export async function sendInTransaction(
   if (command) await connection.send(command, { raw, transaction, assertWanted })
 }
 
-/** `db.transaction()` inside a transaction that someone else owns. */
+/** A `db.transaction()` or an `upsert()` inside another transaction. */
 export class Savepoint implements OpenTransaction, OpenSavepoint {
   readonly transaction: Transaction
   readonly chosen: Transaction | null | undefined
@@ -61,8 +61,8 @@ export class Savepoint implements OpenTransaction, OpenSavepoint {
   ): Promise<void> {
     assertInherited(parent, settings)
     const open = share(parent).savepoints
-    // One whose callback has not started yet cannot be the caller. It is a sibling, as under
-    // `Promise.all`, and has to end first.
+    // If the last savepoint is still starting, this call is not from its callback but beside it,
+    // as under `Promise.all`. So it waits for that one to end, as it does for an exclusive one.
     for (let last = open.at(-1); last && (last.isStarting || last.isExclusive); last = open.at(-1))
       await last.ended()
     const savepoint = new Savepoint(connection, parent, open)

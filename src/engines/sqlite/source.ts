@@ -98,7 +98,7 @@ export class SqliteSource implements ConnectionSource {
 
   async #borrowOwnHandle(): Promise<BorrowedConnection> {
     // The turn comes first, so that a thousand waiting transactions do not hold a thousand files.
-    let firstTurn: Unlock | undefined = await this.#writers.enterAsWriter()
+    let firstTurn: Unlock | undefined = await this.#writers.acquireAsWriter()
     const raw = await this.#open(randomUUID()).catch((error: unknown) => {
       firstTurn?.()
       throw error
@@ -108,7 +108,7 @@ export class SqliteSource implements ConnectionSource {
         const turn = firstTurn
         firstTurn = undefined
         if (turn && access === 'read-only transaction') return this.#writers.readerIn(turn).unlock
-        return turn ?? (await this.#enterWriters(access))
+        return turn ?? (await this.#lockWriters(access))
       },
       giveBack: () => {
         firstTurn?.()
@@ -128,7 +128,7 @@ export class SqliteSource implements ConnectionSource {
           if (access === 'chunk' || isReturned) return unlock
           held = unlock
         }
-        const unlockWriters = this.#inMemory ? ignore : await this.#enterWriters(access)
+        const unlockWriters = this.#inMemory ? ignore : await this.#lockWriters(access)
         if (!access.endsWith('transaction')) return unlockWriters
         return await this.#claimAutocommit(unlockWriters)
       },
@@ -145,8 +145,8 @@ export class SqliteSource implements ConnectionSource {
     })
   }
 
-  #enterWriters(access: Access): Unlock | Promise<Unlock> {
-    return access === 'chunk' || access === 'read' ? ignore : this.#writers.enterAsWriter()
+  #lockWriters(access: Access): Unlock | Promise<Unlock> {
+    return access === 'chunk' || access === 'read' ? ignore : this.#writers.acquireAsWriter()
   }
 
   async #claimAutocommit(unlockWriters: Unlock): Promise<Unlock> {
@@ -201,8 +201,8 @@ export class SqliteSource implements ConnectionSource {
 
   async #turnFor(raw: RawConnection, begin: string): Promise<Unlock> {
     if (this.#inMemory) return await this.#sharedHandle.acquire()
-    if (!begin.includes('DEFERRED')) return await this.#writers.enterAsWriter()
-    const place = await this.#writers.enterAsReader()
+    if (!begin.includes('DEFERRED')) return await this.#writers.acquireAsWriter()
+    const place = await this.#writers.acquireAsReader()
     stateOfHandle(raw).place = place
     return place.unlock
   }

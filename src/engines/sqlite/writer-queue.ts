@@ -36,13 +36,13 @@ export class WriterQueue {
     this.#lock.onWait = () => this.#watchReaders()
   }
 
-  async enterAsWriter(): Promise<Unlock> {
+  async acquireAsWriter(): Promise<Unlock> {
     const turn = await this.#lock.acquire()
     if (!this.#lock.hasWaiters) this.#waitsWithoutWrite = 0
     return turn
   }
 
-  async enterAsReader(): Promise<Place> {
+  async acquireAsReader(): Promise<Place> {
     return this.readerIn(await this.#lock.acquire())
   }
 

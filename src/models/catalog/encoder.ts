@@ -68,7 +68,7 @@ export function createEncoder(
     const clean =
       use !== 'compare' && type._sanitize ? type._sanitize.call(model.prototype, value, {}) : value
     const encoded = clean === null ? empty : encodeTyped(clean)
-    // SQLite would store these words.
+    // Sequelize writes a bad date as the text "Invalid date", which SQLite would store.
     if (isDate && encoded === 'Invalid date') {
       throw new TypeError(`The value for ${model.name}.${fieldName} is not a valid date.`)
     }

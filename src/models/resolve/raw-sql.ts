@@ -37,7 +37,7 @@ export function resolveRaw(node: RawNode, outer: QueryLevel): RawNode {
   )
 }
 
-/** What names mean at each parameter. Those of a written column can only be the target's. */
+/** The level for each parameter. One in the place of a written column sees only the target table. */
 function levelsOf(
   texts: readonly string[],
   uses: readonly (ModelUse | undefined)[],

@@ -38,7 +38,7 @@ export function refuseWriteThroughCte(
 
 function modelsBehind({ table, relation: { sources = [], columns } }: Source): ModelTable[] {
   if (table) return [table]
-  // A finder has no sources, only columns.
+  // A `fromFinder` subquery records its columns, but not the tables that it reads.
   const ofColumns = columns.flatMap(({ attribute }) =>
     attribute && sources.length === 0 ? tableOf(attribute.definition.Model) : [],
   )

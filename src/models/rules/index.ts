@@ -11,6 +11,6 @@ export const RULES: readonly Rule[] = [
   fillDefaults,
   touchUpdatedAt,
   hideDeleted,
-  // After `touchUpdatedAt`: the update that it makes leaves `updatedAt` alone, as `Model.destroy` does.
+  // After `touchUpdatedAt`, so that a soft delete leaves `updatedAt` alone, as in `Model.destroy`.
   softDelete,
 ]

@@ -11,7 +11,7 @@ function choicesOf(node: OperationNode): readonly OperationNode[] {
   const isCall = call.kind === 'FunctionNode' || call.kind === 'AggregateFunctionNode'
   if (!isCall || !CHOOSERS.test(call.func)) return []
   const choices = call.kind === 'FunctionNode' ? call.arguments : call.aggregated
-  // With one argument, MySQL's `isnull` is a test.
+  // MySQL's `isnull(x)` gives a boolean, unlike SQL Server's `isnull(x, y)`.
   return choices.length === 1 && /^isnull$/i.test(call.func) ? [] : choices
 }
 
