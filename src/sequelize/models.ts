@@ -40,6 +40,8 @@ export interface AttributeDefinition {
   readonly defaultValue?: unknown
   readonly primaryKey?: boolean
   readonly autoIncrement?: boolean
+  readonly allowNull?: boolean
+  readonly comment?: string
   readonly values?: readonly string[]
 }
 

@@ -57,9 +57,17 @@ export function hasMysqlParser(sequelize: Sequelize, type: string): boolean {
 }
 
 /** The `parse` of a dialect's data type, which apps replace in place. */
-export function declaredParser(dialect: string, type: 'DATE' | 'DATEONLY'): object | undefined {
-  const types = DataTypes as unknown as Record<string, Record<string, { parse?: object }>>
+export function declaredParser(dialect: string, type: string): TypeParser | undefined {
+  const types = DataTypes as unknown as Record<string, Record<string, { parse?: TypeParser }>>
   return types[dialect]?.[type]?.parse
+}
+
+/** pg's own parser for a type, which apps replace with `pg.types.setTypeParser`. */
+export function pgParser(sequelize: Sequelize, id: number): TypeParser {
+  const { lib } = internalsOf(sequelize).connectionManager as unknown as {
+    lib: { types: { getTypeParser(id: number): TypeParser } }
+  }
+  return lib.types.getTypeParser(id)
 }
 
 /** Turns tedious's rows into parsed objects, by replaying them to one of Sequelize's queries. */
