@@ -9,6 +9,7 @@ const source = (path: string) => fileURLToPath(new URL(`src/${path}`, import.met
 // The examples import the package by name.
 const alias = {
   'kysely-sequelize-bridge/filter': source('filter/index.ts'),
+  'kysely-sequelize-bridge/schema': source('schema/index.ts'),
   'kysely-sequelize-bridge': source('index.ts'),
 }
 

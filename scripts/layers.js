@@ -6,6 +6,8 @@ import { createNodeResolver, importX } from 'eslint-plugin-import-x'
 export const ORDERS = {
   src: [
     ['index.ts'],
+    ['cli'],
+    ['schema'],
     ['filter', 'compose', 'upsert'],
     ['models'],
     ['dialect'],

@@ -17,3 +17,33 @@ export function kindOf(value: unknown): string {
 export function quoteAll(names: Iterable<string>): string {
   return [...names].map((name) => `"${name}"`).join(', ')
 }
+
+export function assertOptionNames(
+  options: unknown,
+  names: readonly string[],
+  caller: string,
+): void {
+  const unknown = isPlainObject(options)
+    ? Object.keys(options).find((name) => !names.includes(name))
+    : undefined
+  if (isPlainObject(options) && unknown === undefined) return
+  const problem =
+    unknown === undefined
+      ? `needs its options in an object, not ${kindOf(options)}`
+      : `has no option "${unknown}"`
+  throw new TypeError(`${caller}() ${problem}. It takes ${names.join(', ')}.`)
+}
+
+/** As `Object.entries`, for anything. An export can be a getter that throws until it is assigned. */
+export function entriesOf(value: unknown): [string, unknown][] {
+  if (Object(value) !== value) return []
+  return Object.getOwnPropertyNames(value).flatMap((name): [string, unknown][] => {
+    try {
+      return Object.prototype.propertyIsEnumerable.call(value, name)
+        ? [[name, (value as Row)[name]]]
+        : []
+    } catch {
+      return []
+    }
+  })
+}

@@ -1,0 +1,110 @@
+import type { Sequelize } from 'sequelize'
+import { bridgeOf, type AnyKysely } from '../dialect/index.js'
+import type { EngineSchema, StoredColumn, StoredTable } from '../engines/engine-schema.js'
+import type { Queryable } from '../engines/introspection.js'
+import { engineSchemaOf } from '../engines/schemas.js'
+import { parseSqlType, sqlWords, type SqlType } from '../engines/sql-types.js'
+import { catalogOf, createKysely, type Attribute, type ModelTable } from '../models/index.js'
+import { sqlOfType } from '../sequelize/data-types.js'
+import type { TableName } from '../sequelize/models.js'
+
+/** One of a Kysely's models, with what the database has for it. */
+export interface SchemaTable {
+  /** Its name in queries. */
+  readonly key: string
+  readonly table: ModelTable
+  readonly realName: TableName
+  /** Undefined if the table is missing, or if the database was not read. */
+  readonly stored?: StoredTable | undefined
+}
+
+export interface AppSchema {
+  readonly db: Queryable
+  readonly sequelize: Sequelize
+  /** In the order of their keys, so that no output depends on the order of `models`. */
+  readonly tables: readonly SchemaTable[]
+}
+
+export function isSequelize(value: unknown): value is Sequelize {
+  const { getDialect, models } = (value ?? {}) as Partial<Sequelize>
+  return typeof getDialect === 'function' && typeof models === 'object'
+}
+
+/** A Sequelize instance stands for a Kysely with all of its models, under their own names. */
+export function schemaOf(source: AnyKysely | Sequelize, caller: string): AppSchema {
+  const db = isSequelize(source)
+    ? createKysely({ sequelize: source, models: source.models })
+    : source
+  const catalog = catalogOf(db, caller)
+  if (catalog.keys.length === 0) {
+    throw new Error('There are no models. Define or add them before the instance is exported.')
+  }
+  const { config, compileOptions } = bridgeOf(db, caller)
+  const tables = catalog.keys.sort().map((key): SchemaTable => {
+    const table = catalog.get(key)
+    // `withSchema` leaves alone a key that names its schema.
+    const schema = key.includes('.') ? undefined : compileOptions?.schema
+    return { key, table, realName: { ...table.name, schema: schema ?? table.name.schema } }
+  })
+  return { db: db as Queryable, sequelize: config.sequelize, tables }
+}
+
+export async function withStoredTables(app: AppSchema): Promise<AppSchema> {
+  const names = app.tables.map(({ realName }) => realName)
+  const stored = await engineSchemaOf(app.sequelize).readTables(app.db, names)
+  return { ...app, tables: app.tables.map((one, place) => ({ ...one, stored: stored[place] })) }
+}
+
+export function storedColumnOf(
+  { table, stored }: SchemaTable,
+  { column }: Attribute,
+): StoredColumn | undefined {
+  const { columnKey, familyOf } = engineSchemaOf(table.model.sequelize!)
+  const found = stored?.columns.find(({ name }) => columnKey(name) === columnKey(column))
+  return found && { ...found, type: withFamily(found.type, familyOf) }
+}
+
+/** The column that `sync()` would make for an attribute. */
+export function declaredColumnOf(table: ModelTable, attribute: Attribute): StoredColumn {
+  // Of two attributes with one column, `sync()` follows the later.
+  const { definition, enumValues } = table.attributeOfField(attribute.definition.field)!
+  const { type, allowNull, primaryKey, autoIncrement } = definition
+  const sql = sqlOfType(type)
+  // A type given as SQL text can hold the rest of a column's definition.
+  const words = sqlWords(sql)
+  const isCounted =
+    autoIncrement || /^(small|big)?serial|\b(auto_?increment|identity)\b/.test(words)
+  const parsed = withFamily(parseSqlType(sql), engineSchemaOf(table.model.sequelize!).familyOf)
+  const labels =
+    (type.key === 'ARRAY' ? type.type?.values : type.key === 'ENUM' && enumValues) || undefined
+  return {
+    name: attribute.column,
+    type: labels ? withLabels(parsed, labels.map(String)) : parsed,
+    isNullable:
+      allowNull !== false &&
+      !primaryKey &&
+      !isCounted &&
+      !/\b(not\s+null|primary\s+key)\b/.test(words),
+    isFilled: isCounted || /\bdefault\s+(?!null\b)/.test(words),
+    isGenerated: /\bgenerated\s+always\b|\bas\s*\(/.test(words),
+  }
+}
+
+function withFamily(type: SqlType, familyOf: EngineSchema['familyOf']): SqlType {
+  const item = type.item && withFamily(type.item, familyOf)
+  return familyOf ? { ...type, family: familyOf(type), item } : type
+}
+
+/** The family stays: where there are no enums, an ENUM attribute has a text column. */
+function withLabels(type: SqlType, labels: readonly string[]): SqlType {
+  return type.item ? { ...type, item: withLabels(type.item, labels) } : { ...type, labels }
+}
+
+/** The type of an array's innermost items, or the type itself. */
+export function scalarOf(type: SqlType): SqlType {
+  return type.family === 'array' ? scalarOf(type.item!) : type
+}
+
+export function displayName({ schema, name }: TableName): string {
+  return schema === undefined ? name : `${schema}.${name}`
+}
