@@ -1,9 +1,15 @@
 import { defineConfig } from 'tsdown'
 
+const entry = {
+  index: 'src/index.ts',
+  filter: 'src/filter/index.ts',
+  schema: 'src/schema/index.ts',
+}
+
 export default defineConfig({
-  // One build for both entries, so that they share a single copy of each module's state.
-  entry: { index: 'src/index.ts', filter: 'src/filter/index.ts' },
-  format: ['esm', 'cjs'],
+  // One build for all entries, so that they share a single copy of each module's state.
+  entry,
+  format: { esm: { entry: { ...entry, cli: 'src/cli/main.ts' } }, cjs: {} },
   platform: 'node',
   fixedExtension: false,
   dts: { sourcemap: true },

@@ -23,17 +23,24 @@ function modulesIn(file: string): string[] {
   return existsSync(`${file}.map`) ? JSON.parse(readFileSync(`${file}.map`, 'utf8')).sources : []
 }
 
-const isFilter = (module: string) => module.startsWith('../src/filter/')
+const isIn = (folder: string) => (module: string) => module.startsWith(`../src/${folder}/`)
+const isForSchemas = (module: string) => /\/engines\/(.*schemas?|sql-types)\.ts$/.test(module)
 
 for (const extension of ['js', 'cjs']) {
-  const main = `index.${extension}`
-  const filter = `filter.${extension}`
-  const all = filesLoadedBy(main, filter).flatMap(modulesIn)
+  const [main, ...others] = ['index', 'filter', 'schema'].map((name) => `${name}.${extension}`)
+  const all = filesLoadedBy(main!, ...others, ...(extension === 'js' ? ['cli.js'] : [])).flatMap(
+    modulesIn,
+  )
   const repeated = all.filter((module, index) => all.indexOf(module) !== index)
-  const leaked = filesLoadedBy(main).flatMap(modulesIn).filter(isFilter)
-
-  assert.ok(all.some(isFilter), `The source maps of ${filter} name no module of src/filter.`)
-  assert.deepEqual(leaked, [], `${main} loads ${leaked.join(', ')}.`)
   assert.deepEqual(repeated, [], `The build has two copies of ${repeated.join(', ')}.`)
-  console.log(`${main} loads no filter code, and shares its modules with ${filter}.`)
+
+  const loaded = filesLoadedBy(main!).flatMap(modulesIn)
+  for (const isApart of [isIn('filter'), isIn('schema'), isForSchemas]) {
+    const leaked = loaded.filter(isApart)
+    assert.ok(all.some(isApart), 'The source maps name no module that should be kept apart.')
+    assert.deepEqual(leaked, [], `${main} loads ${leaked.join(', ')}.`)
+  }
+  console.log(
+    `${main} loads no filter or schema code, and shares its modules with ${others.join(' and ')}.`,
+  )
 }

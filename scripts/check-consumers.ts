@@ -49,7 +49,7 @@ function check(name: string, consumer: Consumer, url: string): void {
   console.log(`\n--- ${title}`)
   const peers = { kysely, sequelize, 'pg-cursor': cursor }
   const folder = install(name, {
-    dependencies: { [manifest.name]: source, ...peers, pg: '8', '@types/node': '20' },
+    dependencies: { [manifest.name]: source, ...peers, pg: '8', tsx: '4', '@types/node': '20' },
   })
   for (const peer of Object.keys(peers)) {
     console.log(peer, manifestIn(join(folder, 'node_modules', peer)).version)
@@ -63,6 +63,10 @@ function check(name: string, consumer: Consumer, url: string): void {
     console.log(`TypeScript ${version}: tsc ${args.join(' ')}`)
     run(folder, process.execPath, tool(`typescript-${version}/bin/tsc`), ...args)
   }
+  const command = (...args: string[]) =>
+    run(folder, node, `node_modules/.bin/${manifest.name}`, ...args)
+  process.env.DATABASE_URL = url
+  command('types', 'db.ts', '--out', 'db-types.ts')
   tsc('5.4', '-p', 'tsconfig.node10.json')
   tsc('5.4', '-p', 'tsconfig.esm.json')
   tsc('7', '-p', 'tsconfig.json')
@@ -71,6 +75,21 @@ function check(name: string, consumer: Consumer, url: string): void {
   // Like Jest, refuse to require an ES module. Kysely 0.29 is one, so only 0.28 can run that way.
   const flags = kysely.startsWith('0.28') ? ['--no-experimental-require-module'] : []
   run(folder, node, ...flags, 'out/app.cjs', url)
+  // The app has made the table by now.
+  command('check', 'db.ts')
+  run(
+    folder,
+    'npx',
+    '--no',
+    '--',
+    manifest.name,
+    'types',
+    'db.ts',
+    '--out',
+    'db-types.ts',
+    '--database',
+    '--verify',
+  )
 }
 
 const postgres = await startPostgres()

@@ -1,0 +1,143 @@
+import { existsSync, statSync } from 'node:fs'
+import { createRequire } from 'node:module'
+import { dirname, join, resolve } from 'node:path'
+import { pathToFileURL } from 'node:url'
+import type { Sequelize } from 'sequelize'
+import { withOptions, type AnyKysely } from '../dialect/index.js'
+import { catalogOf } from '../models/index.js'
+import { packageOf, realPath, TYPESCRIPT_FILE } from '../schema/source-files.js'
+import { isSequelize, schemaOf } from '../schema/tables.js'
+import { entriesOf, isPlainObject, quoteAll } from '../util/objects.js'
+
+export type App = AnyKysely | Sequelize
+
+const EXTENSIONS = ['.ts', '.mts', '.cts', '.js', '.mjs', '.cjs']
+
+/** Takes a file with or without its extension, or a folder with an index file. */
+export function findModule(name: string): string {
+  const path = resolve(name)
+  const candidates = [
+    path,
+    ...[path, join(path, 'index')].flatMap((stem) => EXTENSIONS.map((end) => stem + end)),
+  ]
+  const file = candidates.find((one) => existsSync(one) && statSync(one).isFile())
+  if (file) return realPath(file)
+  throw new Error(
+    `There is no module at ${path}. Give the path of the file that exports your Kysely or Sequelize.`,
+  )
+}
+
+export async function loadApp(file: string): Promise<App> {
+  if (TYPESCRIPT_FILE.test(file)) await import(findTsx(file))
+  const exported = await blameApp(`Loading ${file}`, () => load(file))
+  const found = appIn(exported, file)
+  if (found) return found
+  const factory = factoryIn(exported)
+  const made =
+    factory &&
+    appIn({ default: await blameApp(`The function that ${file} exports`, factory) }, file)
+  if (made) return made
+  throw new Error(
+    `${factory ? `The function of ${file} gives` : `${file} exports`} neither a createKysely nor a Sequelize instance. ` +
+      'Export one of them, or as the default export an async function that gives one.',
+  )
+}
+
+/** Under tsx, a CommonJS file that is imported cannot require an ES module, as Kysely 0.29 is. */
+function load(file: string): unknown {
+  const manifest = join(packageOf(dirname(file)), 'package.json')
+  const require = createRequire(file)
+  const isInModulePackage =
+    existsSync(manifest) && (require(manifest) as { type?: string }).type === 'module'
+  const isCommonJs = file.endsWith('.cts') || (/\.tsx?$/.test(file) && !isInModulePackage)
+  return isCommonJs ? { default: require(file) as unknown } : import(pathToFileURL(file).href)
+}
+
+/** The app's own, so that its version and its tsconfig.json apply. Importing it switches it on. */
+function findTsx(file: string): string {
+  try {
+    return pathToFileURL(createRequire(file).resolve('tsx')).href
+  } catch (cause) {
+    throw new Error(
+      `Loading ${file} needs tsx. Run "npm install --save-dev tsx", or compile the app and give the JavaScript file.`,
+      { cause },
+    )
+  }
+}
+
+async function blameApp(subject: string, run: () => unknown): Promise<unknown> {
+  try {
+    return await run()
+  } catch (cause) {
+    const place = (cause as Error | undefined)?.stack
+      ?.split('\n')
+      .find((line) => /^\s+at /.test(line) && !/node_modules|node:|<anonymous>\)/.test(line))
+    throw new Error(`${subject} failed: ${messageOf(cause)}${place ? `\n${place}` : ''}`, { cause })
+  }
+}
+
+/** A module's exports by name. Those of CommonJS lie under `default`, and under two after compiling. */
+function exportsOf(module: unknown, depth = 3): [string, unknown][] {
+  const own = entriesOf(module).filter(
+    ([name]) => name !== '__esModule' && name !== 'module.exports',
+  )
+  const inner = own.find(([name]) => name === 'default')?.[1]
+  return depth > 1 && isPlainObject(inner) ? [...own, ...exportsOf(inner, depth - 1)] : own
+}
+
+function appIn(module: unknown, file: string): App | undefined {
+  const all = exportsOf(module)
+  // Each kind is told apart by its models, since `withOptions(db, …)` is the same app as `db`.
+  for (const modelsOf of [catalogIn, (value: unknown) => isSequelize(value) && value.models]) {
+    const found = all.filter(([, value]) => modelsOf(value))
+    const usual =
+      found.find(([name]) => name === 'default') ??
+      found.find(([name]) => name === 'db' || name === 'sequelize')
+    if (!usual && new Set(found.map(([, value]) => modelsOf(value))).size > 1) {
+      throw new Error(
+        `${file} exports several databases: ${quoteAll(new Set(found.map(([name]) => name)))}. ` +
+          'Write a module that has one of them as its default export.',
+      )
+    }
+    if (found[0]) return (usual ?? found[0])[1] as App
+  }
+  return undefined
+}
+
+function catalogIn(value: unknown): unknown {
+  try {
+    return catalogOf(value as AnyKysely, 'The command')
+  } catch {
+    return undefined
+  }
+}
+
+/** The default export, or the only function. No other is called: it could be `resetDatabase()`. */
+function factoryIn(module: unknown): (() => unknown) | undefined {
+  const functions = exportsOf(module).filter(
+    ([, value]) =>
+      typeof value === 'function' && !/^class\b/.test(Function.prototype.toString.call(value)),
+  )
+  const isAlone = new Set(functions.map(([, value]) => value)).size === 1
+  const [, factory] = functions.find(([name]) => name === 'default' || isAlone) ?? []
+  if (factory) return factory as () => unknown
+  const [, promise] =
+    exportsOf(module).find(([name, value]) => name === 'default' && value instanceof Promise) ?? []
+  return promise ? () => promise : undefined
+}
+
+/** Node's error for a refused connection to `localhost` has no message, only several causes. */
+export function messageOf(error: unknown): string {
+  const { message, parent, errors } = (error ?? {}) as {
+    message?: string
+    parent?: unknown
+    errors?: unknown[]
+  }
+  const cause = parent ?? errors?.[0]
+  return message || (cause ? messageOf(cause) : String(error))
+}
+
+/** Sequelize logs every statement by default, which would bury the command's own output. */
+export function quietly(app: App): AnyKysely {
+  return withOptions(schemaOf(app, 'The command').db, { logging: false })
+}
