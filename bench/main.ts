@@ -6,7 +6,7 @@ import { drawChart, type ChartRow } from './chart.js'
 import { LABELS, WORKS } from './comparisons.js'
 import { openContenders, type EngineName } from './contenders.js'
 import { speedRatio, spreadOf, type Spread, type Times } from './race.js'
-import { measureTypeCheck } from './types/measure.js'
+import { measureGeneratedTypes, measureTypeCheck } from './types/measure.js'
 import { fill, streamGrowth } from './workloads.js'
 
 // The ORM takes a stack trace for every query, which source maps would make unfairly slow.
@@ -95,13 +95,27 @@ if (isFullRun) {
   lines.push('', ...table('Type check (limit 2×)', 'Instantiations', 'Against hand-written'))
   const programs = {
     'hand-written table types': counts.handWritten,
+    generated: counts.generated,
     KyselifyDatabase: counts.kyselifyDatabase,
     'kysely-sequelize': counts.kyselySequelize,
   }
   for (const [name, count] of Object.entries(programs)) {
     lines.push(row(name, count.toLocaleString('en'), (count / counts.handWritten).toFixed(2)))
   }
+  const { handWritten, generated, commandSeconds, loadSeconds } = await measureGeneratedTypes()
   lines.push(
+    '',
+    ...table('Generated types, 500 models', 'Measured', 'Ratio'),
+    row(
+      'Instantiations, against hand-written (limit 1.2×)',
+      generated.toLocaleString('en'),
+      (generated / handWritten).toFixed(2),
+    ),
+    row(
+      'The `types` command, against loading the app',
+      `${commandSeconds.toFixed(1)} s`,
+      (commandSeconds / loadSeconds).toFixed(1),
+    ),
     '',
     `Run on ${cpus().length} cores of ${cpus()[0]!.model.trim()}, Node ${process.versions.node}.`,
   )

@@ -1,9 +1,12 @@
+import { execFileSync } from 'node:child_process'
+import { readFileSync, writeFileSync } from 'node:fs'
 import { mkdtemp, rm, symlink, writeFile } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import ts from 'typescript'
 import {
+  appSource,
   handWrittenSource,
   kyselifyDatabaseSource,
   kyselifyModelSource,
@@ -16,13 +19,22 @@ export interface TypeCheckCounts {
   /** The models with no table types or queries. Every other count includes this work. */
   readonly modelsAlone: number
   readonly handWritten: number
+  readonly generated: number
   readonly kyselifyDatabase: number
   readonly kyselifyModel: number
   readonly kyselySequelize: number
 }
 
-const BRIDGE = fileURLToPath(new URL('../../src/types/index.js', import.meta.url))
-const NODE_MODULES = fileURLToPath(new URL('../../node_modules', import.meta.url))
+export interface GeneratedCounts {
+  readonly handWritten: number
+  readonly generated: number
+  /** For the whole `types` command, and for only loading the app. */
+  readonly commandSeconds: number
+  readonly loadSeconds: number
+}
+
+const pathOf = (name: string) => fileURLToPath(new URL(`../../${name}`, import.meta.url))
+const BRIDGE = pathOf('src/types/index.js')
 
 const COMPILER_OPTIONS: ts.CompilerOptions = {
   module: ts.ModuleKind.NodeNext,
@@ -31,33 +43,75 @@ const COMPILER_OPTIONS: ts.CompilerOptions = {
   skipLibCheck: true,
   noEmit: true,
   types: [],
+  paths: { 'kysely-sequelize-bridge': [BRIDGE] },
 }
 
 /** Type-checks 100 models of 20 attributes and 33 three-table joins, once for each contender. */
-export async function measureTypeCheck(): Promise<TypeCheckCounts> {
-  const directory = await mkdtemp(join(tmpdir(), 'type-check-'))
-  const models = join(directory, 'models.ts')
-  const database = join(directory, 'database.ts')
-  const queries = join(directory, 'queries.ts')
+export function measureTypeCheck(): Promise<TypeCheckCounts> {
+  return inApp(100, 33, (directory, measure) => ({
+    modelsAlone: countInstantiations([join(directory, 'models.ts')]),
+    handWritten: measure(handWrittenSource(100)),
+    generated: measure(generateIn(directory, 100).text),
+    kyselifyDatabase: measure(kyselifyDatabaseSource(100, BRIDGE)),
+    kyselifyModel: measure(kyselifyModelSource(100, BRIDGE)),
+    kyselySequelize: measure(kyselifyModelSource(100, 'kysely-sequelize')),
+  }))
+}
 
-  async function measure(databaseSource: string): Promise<number> {
-    await writeFile(database, databaseSource)
-    return countInstantiations([models, database, queries])
-  }
-
-  try {
-    await symlink(NODE_MODULES, join(directory, 'node_modules'), 'junction')
-    await writeFile(join(directory, 'package.json'), '{ "type": "module" }')
-    await writeFile(models, modelsSource())
-    await writeFile(queries, queriesSource())
-
+/** Runs the `types` command on 500 such models, and type-checks 5 joins against what it writes. */
+export function measureGeneratedTypes(): Promise<GeneratedCounts> {
+  return inApp(500, 5, (directory, measure) => {
+    const { text, commandSeconds } = generateIn(directory, 500)
+    const loadSeconds = secondsToRun(directory, 'app.ts')
     return {
-      modelsAlone: countInstantiations([models]),
-      handWritten: await measure(handWrittenSource()),
-      kyselifyDatabase: await measure(kyselifyDatabaseSource(BRIDGE)),
-      kyselifyModel: await measure(kyselifyModelSource(BRIDGE)),
-      kyselySequelize: await measure(kyselifyModelSource('kysely-sequelize')),
+      handWritten: measure(handWrittenSource(500)),
+      generated: measure(text),
+      commandSeconds,
+      loadSeconds,
     }
+  })
+}
+
+function generateIn(directory: string, count: number) {
+  writeFileSync(join(directory, 'app.ts'), appSource(count))
+  const commandSeconds = secondsToRun(
+    directory,
+    pathOf('dist/cli.js'),
+    'types',
+    'app.ts',
+    '--out',
+    'generated.ts',
+  )
+  return { text: readFileSync(join(directory, 'generated.ts'), 'utf8'), commandSeconds }
+}
+
+function secondsToRun(cwd: string, script: string, ...args: string[]): number {
+  const start = performance.now()
+  const env = { ...process.env, TSX_DISABLE_CACHE: '1', TSX_TSCONFIG_PATH: '' }
+  // The command loads tsx by itself.
+  const flags = script.endsWith('.ts') ? ['--import', 'tsx'] : []
+  execFileSync(process.execPath, [...flags, script, ...args], { cwd, env })
+  return (performance.now() - start) / 1000
+}
+
+async function inApp<T>(
+  count: number,
+  joins: number,
+  work: (directory: string, measure: (databaseSource: string) => number) => T,
+): Promise<T> {
+  const directory = await mkdtemp(join(tmpdir(), 'type-check-'))
+  const [models, database, queries] = ['models.ts', 'database.ts', 'queries.ts'].map((name) =>
+    join(directory, name),
+  ) as [string, string, string]
+  try {
+    await symlink(pathOf('node_modules'), join(directory, 'node_modules'), 'junction')
+    await writeFile(join(directory, 'package.json'), '{ "type": "module" }')
+    await writeFile(models, modelsSource(count))
+    await writeFile(queries, queriesSource(joins))
+    return work(directory, (databaseSource) => {
+      writeFileSync(database, databaseSource)
+      return countInstantiations([models, database, queries])
+    })
   } finally {
     await rm(directory, { recursive: true, force: true })
   }

@@ -1,11 +1,9 @@
-const MODELS = 100
-const JOINS = 33
-
 /** One attribute, as a model declares it and as a person would type its column. */
 type Attribute = readonly [name: string, onModel: string, byHand: string]
 
 const range = (length: number) => Array.from({ length }, (_, index) => index)
-const eachModel = (line: (model: number) => string) => range(MODELS).map(line).join('\n')
+const eachModel = (count: number, line: (model: number) => string) =>
+  range(count).map(line).join('\n')
 
 // Names and one union differ by model, so the compiler cannot reuse one table's work for the next.
 function attributesOf(model: number): Attribute[] {
@@ -31,25 +29,26 @@ function attributesOf(model: number): Attribute[] {
   ]
 }
 
-/** 100 models of 20 attributes and one association each. */
-export function modelsSource(): string {
+/** Models of 20 attributes and one association each. */
+export function modelsSource(count: number): string {
   return `
 import { Model } from 'sequelize'
 import type { CreationOptional, ForeignKey, InferAttributes, InferCreationAttributes, NonAttribute } from 'sequelize'
 ${eachModel(
+  count,
   (model) => `
 export class M${model} extends Model<InferAttributes<M${model}>, InferCreationAttributes<M${model}>> {
 ${attributesOf(model)
   .map(([name, type]) => `  declare ${name}: ${type}`)
   .join('\n')}
-  declare parent?: NonAttribute<M${(model + 1) % MODELS}>
+  declare parent?: NonAttribute<M${(model + 1) % count}>
 }`,
 )}`
 }
 
-/** 33 three-table joins, no two of which share a table. */
-export function queriesSource(): string {
-  const joins = range(JOINS).map((join) => {
+/** Three-table joins, no two of which share a table. */
+export function queriesSource(count: number): string {
+  const joins = range(count).map((join) => {
     const [a, b, c] = [join * 3, join * 3 + 1, join * 3 + 2]
 
     // The annotation fails the run if a contender gets cheap by giving wrong types.
@@ -70,7 +69,7 @@ declare const db: Kysely<Database>
 ${joins.join('\n')}`
 }
 
-export function handWrittenSource(): string {
+export function handWrittenSource(count: number): string {
   const columns = (model: number) =>
     attributesOf(model)
       .map(([name, , type]) => `  ${name}: ${type}`)
@@ -78,27 +77,51 @@ export function handWrittenSource(): string {
 
   return `
 import type { Generated } from 'kysely'
-${eachModel((model) => `interface T${model} {\n${columns(model)}\n}`)}
+${eachModel(count, (model) => `interface T${model} {\n${columns(model)}\n}`)}
 export interface Database {
-${eachModel((model) => `  t${model}: T${model}`)}
+${eachModel(count, (model) => `  t${model}: T${model}`)}
 }`
 }
 
-export function kyselifyModelSource(library: string): string {
+export function kyselifyModelSource(count: number, library: string): string {
   return `
 import type { KyselifyModel } from ${JSON.stringify(library)}
 import type * as models from './models.js'
 export interface Database {
-${eachModel((model) => `  t${model}: KyselifyModel<models.M${model}>`)}
+${eachModel(count, (model) => `  t${model}: KyselifyModel<models.M${model}>`)}
 }`
 }
 
-export function kyselifyDatabaseSource(library: string): string {
+export function kyselifyDatabaseSource(count: number, library: string): string {
   return `
 import type { KyselifyDatabase } from ${JSON.stringify(library)}
 import * as models from './models.js'
 const tables = {
-${eachModel((model) => `  t${model}: models.M${model},`)}
+${eachModel(count, (model) => `  t${model}: models.M${model},`)}
 }
 export type Database = KyselifyDatabase<typeof tables>`
+}
+
+const DATA_TYPES: readonly (readonly [RegExp, string])[] = [
+  [/\[\]/, 'ARRAY(T.STRING)'],
+  [/string/, 'STRING'],
+  [/number/, 'INTEGER'],
+  [/boolean/, 'BOOLEAN'],
+  [/Date/, 'DATE'],
+]
+
+/** The app that the `types` command loads. A status is a STRING, so only its declaration narrows it. */
+export function appSource(count: number): string {
+  const definition = ([name, type]: Attribute) => {
+    const [, dataType = 'STRING'] = DATA_TYPES.find(([pattern]) => pattern.test(type)) ?? []
+    const more = { id: 'primaryKey: true, autoIncrement: true', status: `defaultValue: 'new'` }[
+      name
+    ]
+    return `${name}: { type: T.${dataType}, allowNull: ${type.includes('null')}, ${more ?? ''} }`
+  }
+  return `
+import { DataTypes as T, Sequelize } from 'sequelize'
+import * as models from './models.js'
+export const sequelize = new Sequelize({ dialect: 'postgres' })
+${eachModel(count, (model) => `models.M${model}.init({ ${attributesOf(model).map(definition).join(', ')} }, { sequelize, modelName: 't${model}' })`)}`
 }
