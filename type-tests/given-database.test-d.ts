@@ -1,6 +1,6 @@
 import type { Generated, Kysely } from 'kysely'
 import type { Sequelize } from 'sequelize'
-import { expectError, expectType } from 'tsd'
+import { expectAssignable, expectError, expectType } from 'tsd'
 import { createKysely, type KyselifyDatabase } from '../src/index.js'
 import { Person, Pet } from './models.js'
 
@@ -12,18 +12,27 @@ interface Database {
   pet: { id: Generated<number> }
 }
 
-expectType<Kysely<Database>>(createKysely<Database>({ sequelize, models }))
-expectType<Kysely<Database>>(createKysely<Database>({ sequelize, models: sequelize.models }))
+expectAssignable<Kysely<Database>>(createKysely<Database>({ sequelize, models }))
+expectAssignable<Kysely<Database>>(createKysely<Database>({ sequelize, models: sequelize.models }))
 expectError(createKysely<Database>({ sequelize, models: { person: Person, pets: Pet } }))
 expectError(createKysely<Database>({ sequelize, models: { person: 1 } }))
 
-// The signature that infers the types is still taken wherever it was.
+// Inference works as it does without that way in.
 type Inferred = Kysely<KyselifyDatabase<typeof models>>
 declare const made: ReturnType<typeof createKysely<typeof models>>
 expectType<Inferred>(made)
 expectType<Inferred>(createKysely({ sequelize, models }))
 expectType<Inferred>(createKysely<typeof models>({ sequelize, models }))
 expectError(createKysely({ sequelize, models: { person: 1 } }))
+expectError(createKysely({ sequelize, models: { person: { id: 1 } } }))
+expectType<Inferred[]>([{ sequelize, models }].map(createKysely))
+const promised = Promise.resolve({ sequelize, models }).then(createKysely)
+expectType<Promise<Inferred>>(promised)
+declare function once<Given extends unknown[], Result>(
+  run: (...given: Given) => Result,
+): (...given: Given) => Result
+expectType<Inferred>(once(createKysely)({ sequelize, models }))
+export const wrapped: typeof createKysely = (config) => createKysely(config)
 expectError((): Kysely<{ person: { age: number } }> => createKysely({ sequelize, models }))
 
 export function open<Models extends Record<keyof Models, typeof Person>>(

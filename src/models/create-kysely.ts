@@ -12,9 +12,9 @@ import {
   type KyselySequelizeDialectConfig,
 } from '../dialect/index.js'
 import { engineOf } from '../engines/index.js'
-import type { ModelsFor, NotInferred, OverriddenDatabase } from '../types/given-database.js'
 import type { KyselifyDatabase } from '../types/index.js'
-import type { ModelClass } from '../types/model-shape.js'
+import type { ModelOrTable } from '../types/model-shape.js'
+import type { ModelsOption } from '../types/models-option.js'
 import type { NoOverrides } from '../types/predicates.js'
 import { isPluginOf, tableAfter } from '../util/plugins.js'
 import { Catalog } from './catalog/catalog.js'
@@ -47,30 +47,20 @@ class ModelDialect extends KyselySequelizeDialect {
 }
 
 /**
- * A Kysely on the models, with the table types that `kysely-sequelize-bridge types` has generated.
+ * A Kysely whose names, values, defaults, timestamps and soft deletes follow the models.
+ * Validations, model hooks, getters, setters and scopes do not run.
  *
  * ```ts
- * const db = createKysely<Database>({ sequelize, models: { person: Person, pet: Pet } })
- * ```
- */
-export function createKysely<Database = never, Overrides = NoOverrides>(
-  config: CreateKyselyConfig<ModelsFor<Database>>,
-): Kysely<NotInferred<OverriddenDatabase<Database, Overrides>>>
-/**
- * A Kysely whose names, values, defaults, timestamps and soft deletes follow the models, with table
- * types inferred from their declarations. Validations, model hooks, getters, setters and scopes do
- * not run.
- *
- * ```ts
+ * // With table types inferred from the models' declarations:
  * const db = createKysely({ sequelize, models: { person: Person, pet: Pet } })
+ * // With those that `kysely-sequelize-bridge types` has generated:
+ * const exact = createKysely<Database>({ sequelize, models: { person: Person, pet: Pet } })
  * ```
  */
 export function createKysely<
-  Models extends Record<keyof Models, ModelClass>,
+  Models extends Record<keyof Models, ModelOrTable>,
   Overrides = NoOverrides,
->(config: CreateKyselyConfig<Models>): Kysely<KyselifyDatabase<Models, Overrides>>
-// The order matters: `ReturnType<typeof createKysely<…>>` reads the last signature above.
-export function createKysely(config: CreateKyselyConfig<object>): unknown {
+>(config: CreateKyselyConfig<ModelsOption<Models>>): Kysely<KyselifyDatabase<Models, Overrides>> {
   const { models, plugins = [], log, ...dialectConfig } = config
   engineOf(config.sequelize)
   const catalog = new Catalog(config.sequelize, models)
@@ -79,7 +69,7 @@ export function createKysely(config: CreateKyselyConfig<object>): unknown {
     models: catalog,
     vetPlugin: (plugin) => refuseRenaming(plugin, catalog),
   })
-  const plain = new Kysely<unknown>({ dialect, log })
+  const plain = new Kysely<KyselifyDatabase<Models, Overrides>>({ dialect, log })
   return plugins.reduce((db, plugin) => db.withPlugin(plugin), derive(plain, { compile: {} }))
 }
 

@@ -15,6 +15,9 @@ export interface ModelClass {
   prototype: ModelInstance
 }
 
+/** A model class or a table type. A model's instance type, which is given by mistake, is neither. */
+export type ModelOrTable = ModelClass | (object & { _creationAttributes?: never })
+
 /**
  * The instance type of a model class. Reading the constructor makes the compiler work out its
  * costly parameter, so that is done only where `prototype` is untyped, as on `ModelStatic`.
