@@ -18,6 +18,8 @@ export interface UniqueIndex {
   readonly predicate: string | undefined
   /** Postgres: it can be checked as late as the commit, so `on conflict` cannot use it. */
   readonly isDeferrable?: boolean
+  /** SQLite: part of the table's definition, and so shown without any collation that it has. */
+  readonly isConstraint?: boolean
   /** MySQL 8: the text of each part that is an expression. */
   readonly expressions?: readonly string[]
 }

@@ -29,7 +29,9 @@ export const readSqliteIndexes: TableReader<UniqueIndex[]> = (db, tables) =>
 
 function indexOf(rows: readonly PartRow[]): UniqueIndex {
   const parts = rows.map(({ column }) => ({ column, folding: undefined }))
-  return rows[0]!.sql ? parseCreateIndex(rows[0]!.sql) : { parts, predicate: undefined }
+  return rows[0]!.sql
+    ? parseCreateIndex(rows[0]!.sql)
+    : { parts, predicate: undefined, isConstraint: true }
 }
 
 function parseCreateIndex(statement: string): UniqueIndex {

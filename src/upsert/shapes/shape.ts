@@ -63,10 +63,10 @@ export function realTableOf({ realName: { schema, name } }: Job): Expression<unk
   return schema === undefined ? sql.id(name) : sql.id(schema, name)
 }
 
-/** The unique indexes of the real table that a write can be matched on. */
+/** The unique indexes of the real table that can tell how a write has to be matched. */
 export async function realIndexesOf(db: Kysely<LooseTables>, job: Job): Promise<UniqueIndex[]> {
   const [indexes] = await bridgeOf(db, 'upsert').engine.readIndexes(db, [job.realName])
-  return indexes!.filter(({ isDeferrable }) => !isDeferrable)
+  return indexes!.filter(({ isDeferrable, isConstraint }) => !isDeferrable && !isConstraint)
 }
 
 export function idName(place: number): string {
