@@ -38,6 +38,12 @@ export interface EngineSchema {
   readonly familyOf?: (type: SqlType) => Family | undefined
   /** Set where a column takes values of any length, whatever its type says. */
   readonly ignoresLengths?: boolean
+  /** The columns that every table has, and that the catalog does not list. */
+  readonly systemColumns?: RegExp
+  /** Set where `autoIncrement` does nothing outside the primary key. */
+  readonly countsOnlyKeys?: boolean
+  /** Set where text in the character set `binary` becomes a binary column. */
+  readonly hasBinaryCharset?: boolean
   /** Set where an insert that leaves out a `not null` enum gets its first value. */
   readonly fillsEnums?: boolean
 }

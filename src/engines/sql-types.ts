@@ -142,5 +142,5 @@ export function kindGivenBy(parse: () => unknown): ValueKind {
 export function integerBytes({ text }: SqlType): number {
   if (/^(big|(int|serial)8)/.test(text)) return 8
   if (/^(small|(int|serial)2|year)/.test(text)) return 2
-  return text.startsWith('tiny') ? 1 : text.startsWith('medium') ? 3 : 4
+  return /^(tiny|bool)/.test(text) ? 1 : text.startsWith('medium') ? 3 : 4
 }

@@ -4,14 +4,9 @@ import type { StoredColumn } from '../engines/engine-schema.js'
 import { engineOf } from '../engines/index.js'
 import type { UniqueIndex } from '../engines/introspection.js'
 import { engineSchemaOf } from '../engines/schemas.js'
-import {
-  declaredKeys,
-  haveSameAttributes,
-  keysOf,
-  type Attribute,
-  type UniqueKey,
-} from '../models/index.js'
-import { assertOptionNames, quoteAll } from '../util/objects.js'
+import { declaredKeys, type Attribute } from '../models/index.js'
+import { assertOptionNames } from '../util/objects.js'
+import { checkKey } from './compare-keys.js'
 import { compareTypes } from './compare-types.js'
 import { allowedBy, type AllowedFinding, type Problem, type SchemaFinding } from './findings.js'
 import {
@@ -77,7 +72,7 @@ function checkTable(
       }),
     ),
     ...(indexes ? declaredKeys(table) : []).flatMap((declared) => {
-      const problem = checkKey(subject, declared, keysOf(table, indexes!))
+      const problem = checkKey(subject, declared, indexes!)
       return problem
         ? about(declared.attributes.map(({ name }) => name).join(', '), key, problem)
         : []
@@ -89,12 +84,13 @@ function checkColumn(subject: SchemaTable, attribute: Attribute): Problem[] {
   const declared = declaredColumnOf(subject.table, attribute)
   const real = storedColumnOf(subject, attribute)
   if (!real) {
+    if (engineSchemaOf(subject.table.model.sequelize!).systemColumns?.test(attribute.column))
+      return []
     const message = `has no column "${attribute.column}" in the table "${displayName(subject.realName)}". Selecting or writing it would fail.`
     return [{ severity: 'error', code: 'missing_column', message }]
   }
   const problems = [compareTypes(attribute, declared.type, real.type)]
-  // MariaDB does not let a generated column be declared `not null`.
-  if (real.isNullable && !declared.isNullable && !real.isGenerated && !subject.stored!.isView) {
+  if (real.isNullable && !declared.isNullable && !subject.stored!.isView) {
     const message =
       'is never null in the model, but its column can be. A read could give a null that the app does not expect.'
     problems.push({ severity: 'error', code: 'unexpected_null', message })
@@ -112,24 +108,4 @@ function requiredColumns({ table, stored }: SchemaTable): StoredColumn[] {
     !isGenerated &&
     !(fillsEnums && type.family === 'enum')
   return stored!.isView ? [] : stored!.columns.filter(isRequired)
-}
-
-function checkKey(
-  subject: SchemaTable,
-  { attributes, predicate }: UniqueKey,
-  real: readonly UniqueKey[],
-): Problem | undefined {
-  // A missing column has its own finding.
-  if (attributes.some((one) => !storedColumnOf(subject, one))) return undefined
-  const same = real.filter((key) => haveSameAttributes(key.attributes, attributes))
-  if (same.some((key) => predicate || !key.predicate)) return undefined
-  const kind = haveSameAttributes(attributes, subject.table.primaryKey) ? 'primary' : 'unique'
-  const declares = `has a ${kind} key on ${quoteAll(attributes.map(({ name }) => name))}`
-  const code = 'missing_key'
-  if (same[0]) {
-    const message = `${declares}, but the table's index holds only where ${same[0].predicate!.replace(/\s+/g, ' ')}. Other rows could repeat the key.`
-    return { severity: 'warning', code, message }
-  }
-  const message = `${declares}, which the table lacks. Duplicates could be stored, and an upsert on it would fail.`
-  return { severity: 'error', code, message }
 }

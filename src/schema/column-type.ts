@@ -32,14 +32,9 @@ function unionOf(members: readonly string[], isNullable: boolean): string {
 
 /** A row that gives one of two attributes with the same column need not give the other. */
 function isFilledBySequelize(table: ModelTable, attribute: Attribute): boolean {
-  const { defaultValue, autoIncrement } = attribute.definition
+  const { defaultValue } = attribute.definition
   const isTimestamp = attribute === table.createdAt || attribute === table.updatedAt
-  return (
-    isTimestamp ||
-    !!autoIncrement ||
-    (defaultValue ?? null) !== null ||
-    table.mainOf(attribute) !== attribute
-  )
+  return isTimestamp || (defaultValue ?? null) !== null || table.mainOf(attribute) !== attribute
 }
 
 /** The driver goes by the real type. The model's is kept where it says more about the same values. */

@@ -71,10 +71,16 @@ export function declaredColumnOf(table: ModelTable, attribute: Attribute): Store
   const { type, allowNull, primaryKey, autoIncrement } = definition
   const sql = sqlOfType(type)
   // A type given as SQL text can hold the rest of a column's definition.
-  const words = sqlWords(sql)
+  const words = withoutParentheses(sqlWords(sql))
+  const { familyOf, countsOnlyKeys, hasBinaryCharset } = engineSchemaOf(table.model.sequelize!)
   const isCounted =
-    autoIncrement || /^(small|big)?serial|\b(auto_?increment|identity)\b/.test(words)
-  const parsed = withFamily(parseSqlType(sql), engineSchemaOf(table.model.sequelize!).familyOf)
+    (autoIncrement && (primaryKey || !countsOnlyKeys)) ||
+    /^(small|big)?serial|\b(auto_?increment|identity)\b/.test(words)
+  const written = withFamily(parseSqlType(sql), familyOf)
+  const [, charset = table.model.options.charset] =
+    /\b(?:character\s+set|collate)\s+(\w+)/.exec(words) ?? []
+  const isBinary = hasBinaryCharset && written.family === 'text' && charset === 'binary'
+  const parsed: SqlType = isBinary ? { ...written, family: 'binary' } : written
   const labels =
     (type.key === 'ARRAY' ? type.type?.values : type.key === 'ENUM' && enumValues) || undefined
   return {
@@ -88,6 +94,14 @@ export function declaredColumnOf(table: ModelTable, attribute: Attribute): Store
     isFilled: isCounted || /\bdefault\s+(?!null\b)/.test(words),
     isGenerated: /\bgenerated\s+always\b|\bas\s*\(/.test(words),
   }
+}
+
+/** Empties them, so that the `not null` in a `check (…)` is not taken for the column's own. */
+function withoutParentheses(sql: string): string {
+  let depth = 0
+  const isOutside = (character: string): boolean =>
+    character === '(' ? depth++ === 0 : (character === ')' ? --depth : depth) === 0
+  return [...sql].filter(isOutside).join('')
 }
 
 function withFamily(type: SqlType, familyOf: EngineSchema['familyOf']): SqlType {

@@ -41,7 +41,9 @@ export function valueTypesOf(attribute: Attribute, type: SqlType): ValueTypes {
   }
   if (type.family === 'range' && !kindsOf(sequelize, type).includes('unknown')) {
     const bound = plainTypes(type.item!, kindsOf(sequelize, type.item!), true)
-    const write = isEncoded ? `RangeInput<${bound.write.join(' | ')}>` : 'string'
+    // Sequelize writes the bounds as JSON, which has no bigint.
+    const given = bound.write.filter((member) => member !== 'bigint')
+    const write = isEncoded ? `RangeInput<${given.join(' | ')}>` : 'string'
     return { read: [`Range<${bound.read.join(' | ')}>`], write: [write] }
   }
   const kinds = kindsOf(sequelize, type).map((kind) => decodedKind(attribute, kind))
@@ -68,7 +70,7 @@ function plainTypes(type: SqlType, kinds: readonly string[], isEncoded: boolean)
   })
   if (read[0] === 'Json')
     return { read, write: isEncoded ? ANY_VALUE : ['string', 'Record<string, unknown>'] }
-  if (read[0] === 'boolean') return also()
+  if (read[0] === 'boolean' || type.text.startsWith('bool')) return also('boolean')
   switch (type.family) {
     case 'integer':
       return integerBytes(type) === 8 ? also('string', 'number', 'bigint') : also('number')

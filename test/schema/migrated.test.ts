@@ -2,7 +2,7 @@ import { sql } from 'kysely'
 import pg from 'pg'
 import { DataTypes, literal } from 'sequelize'
 import { expect, it, onTestFinished } from 'vitest'
-import { withOptions } from '../../src/index.js'
+import { upsert, withOptions } from '../../src/index.js'
 import { checkSchema, generateTypes } from '../../src/schema/index.js'
 import { SAME, typeErrors } from '../support/compile.js'
 import { driverReadsJson } from '../support/data-types.js'
@@ -46,6 +46,7 @@ onEveryEngine('tables that migrations made', (database) => {
     }
     const db = modelKysely(sequelize, { box: sequelize.define('box', attributes, BARE) })
     expect(columnsIn(await generateTypes(db, { database: true }))).toMatchObject({
+      id: 'number',
       size: 'number',
       label: 'Generated<string>',
       note: 'string | null',
@@ -78,7 +79,10 @@ onEveryEngine('tables that migrations made', (database) => {
     const text = () => ({ type: DataTypes.STRING(30) })
     const Shop = sequelize.define(
       'Shop',
-      { code: { ...text(), primaryKey: true } },
+      {
+        code: { ...text(), primaryKey: true },
+        ...(family === 'sqlite' && { count: { type: DataTypes.INTEGER, autoIncrement: true } }),
+      },
       { underscored: true },
     )
     const Odd = sequelize.define(
@@ -88,7 +92,7 @@ onEveryEngine('tables that migrations made', (database) => {
         email: { ...text(), comment: 'Where */ to\nwrite' },
         slug: text(),
         'Größe ?': text(),
-        ...(family !== 'mysql' && { [`long${'é'.repeat(40)}`]: text() }),
+        ...(family !== 'mysql' && { [`long${'é'.repeat(40)}`]: { ...text(), unique: true } }),
         stamp: { type: 'VARCHAR(9) NOT NULL' },
         madeAt: {
           type: DataTypes.DATE,
@@ -182,8 +186,98 @@ onEveryEngine('tables that migrations made', (database) => {
           'error shorter_length code',
           'warning different_type uid',
           'error different_type flag',
+          'warning missing_key id',
         ])
       }
+    },
+  )
+
+  itIf(family === 'postgres' || family === 'mysql')(
+    'show columns that hold too little',
+    async () => {
+      const single = family === 'postgres' ? 'real' : 'float'
+      const sequelize = await open([
+        `create table tight (id int primary key, state varchar(5), roomy varchar(9), ratio ${single}, at time(0), flag smallint, a int unique, b int)`,
+      ])
+      const { BOOLEAN, DOUBLE, ENUM, INTEGER } = DataTypes
+      const pair = () => ({ type: INTEGER, unique: 'pair' })
+      sequelize.define(
+        'tight',
+        {
+          state: ENUM('pending'),
+          roomy: ENUM('pending'),
+          ratio: DOUBLE,
+          at: 'time(6)',
+          flag: BOOLEAN,
+          a: pair(),
+          b: pair(),
+        },
+        BARE,
+      )
+      expect(await summaryOf(sequelize)).toEqual([
+        'error shorter_length state',
+        'warning different_type roomy',
+        'error shorter_length ratio',
+        'error shorter_length at',
+        ...(family === 'postgres' ? ['error different_type flag'] : []),
+        'warning missing_key a, b',
+      ])
+    },
+  )
+
+  itIf(family === 'postgres')(
+    'show a null default, a generated null and an index without its fold',
+    async () => {
+      const sequelize = await open([
+        `create table subtle (id int primary key, z varchar(5) not null default null, g int generated always as (id) stored, e text unique)`,
+      ])
+      const indexes = [
+        { name: 'folded', unique: true, fields: [sequelize.fn('lower', sequelize.col('e'))] },
+      ]
+      const attributes = {
+        g: { type: DataTypes.INTEGER, allowNull: false },
+        e: DataTypes.TEXT,
+        xmin: DataTypes.INTEGER,
+      }
+      sequelize.define('subtle', attributes, { ...BARE, indexes })
+      expect(await summaryOf(sequelize)).toEqual([
+        'error unexpected_null g',
+        'error required_column z',
+        'error missing_key e',
+      ])
+    },
+  )
+
+  itIf(target.name === 'mariadb')('are JSON where the driver takes them for it', async () => {
+    const sequelize = await open([
+      'create table docs (id int primary key, a json check (json_valid(a) and json_length(a) > 0), b longtext, check (json_valid(b)))',
+      `insert into docs values (1, '[1]', '[1]')`,
+    ])
+    const db = modelKysely(sequelize, {
+      docs: sequelize.define('docs', { a: DataTypes.JSON, b: DataTypes.TEXT }, BARE),
+    })
+    expect(await db.selectFrom('docs').selectAll().execute()).toEqual([{ id: 1, a: [1], b: '[1]' }])
+    expect(await summaryOf(db)).toEqual([])
+  })
+
+  itIf(family === 'sqlite')(
+    'may have any type name that is read alike, and two indexes on a key',
+    async () => {
+      const sequelize = await open([
+        'create table loose (id integer primary key, at text, ratio numeric, e text unique)',
+        'create unique index caseless on loose (e collate nocase)',
+        `insert into loose values (1, null, 1, 'Ann')`,
+      ])
+      const attributes = { at: DataTypes.DATE, ratio: DataTypes.FLOAT, e: DataTypes.TEXT }
+      const db = modelKysely(sequelize, { loose: sequelize.define('loose', attributes, BARE) })
+      expect(await summaryOf(db)).toEqual([
+        'warning different_type at',
+        'warning different_type ratio',
+      ])
+      const options: any = { conflict: ['e'], update: ['ratio'], returning: ['id', 'ratio'] }
+      expect((await upsert(db, 'loose', { e: 'ann', ratio: 2 }, options)).rows).toEqual([
+        { id: 1, ratio: 2 },
+      ])
     },
   )
 

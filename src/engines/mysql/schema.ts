@@ -47,17 +47,17 @@ export const mysqlSchema: EngineSchema = {
         )
       const columns = await read('columns')
       const viewsOf = byMysqlTable(await read('views'))
-      // MariaDB's JSON is a long text with this check, by which the drivers too know it.
+      // MariaDB's JSON is a long text with a `json_valid` check on the column, by which drivers know it.
       const isMariadb = /mariadb/i.test(columns[0]?.server ?? '')
       const checksOf = byMysqlTable(
         isMariadb ? await read('check_constraints', 'constraint_schema') : [],
       )
       const columnsOf = byMysqlTable(columns)
       return (table) => {
-        const checks = checksOf(table).map((row) => row.check_clause)
         const own = columnsOf(table).map((row): StoredColumn => {
           const { column_name: name = '', column_type: type = '', extra = '' } = row
-          const isJson = checks.includes(`json_valid(\`${name.replaceAll('`', '``')}\`)`)
+          const check = checksOf(table).find((one) => one.constraint_name === name)
+          const isJson = check?.check_clause?.startsWith('json_valid(')
           // MariaDB shows a default of null as that word.
           const hasDefault = ![undefined, isMariadb && 'NULL'].includes(row.column_default)
           return {
@@ -84,11 +84,13 @@ export const mysqlSchema: EngineSchema = {
   labelKey: (label) => label.replace(/ +$/, '').replace(/[\u{10000}-\u{10ffff}]/gu, '?'),
   familyOf: ({ family }) => (family === 'boolean' ? 'integer' : family),
   fillsEnums: true,
+  hasBinaryCharset: true,
 
   defaultSizes({ family, text }) {
     const [, size] = /^(tiny|medium|long|)(?:text|blob)/.exec(text) ?? []
     if (size !== undefined) return [BYTES[size]! - 1]
-    if (family === 'timestamp') return [0]
+    if (family === 'timestamp' || family === 'time') return [0]
+    if (/^(n?char|character|binary)( binary)?$/.test(text)) return [1]
     return family === 'decimal' ? [10, 0] : undefined
   },
 }

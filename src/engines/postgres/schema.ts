@@ -46,11 +46,13 @@ export const postgresSchema: EngineSchema = {
           where enumtypid in (base.oid, base.typelem)) as labels,
         concat_ws(' ', case when relkind not in ('r', 'p') then 'view' end,
           case when not (attnotnull or own.typnotnull) then 'nullable' end,
-          case when atthasdef or own.typdefault is not null or attidentity <> '' then 'filled' end,
+          case when coalesce(pg_get_expr(adbin, adrelid), own.typdefault) !~ '^NULL::' or attidentity <> ''
+            then 'filled' end,
           case when attidentity = 'a' or to_jsonb(a) ->> 'attgenerated' <> '' then 'generated' end) as traits
       from ${wantedPostgresTables(tables)}
       join pg_class on pg_class.oid = wanted.id and relkind in ('r', 'p', 'v', 'm', 'f')
       left join pg_attribute as a on attrelid = wanted.id and attnum > 0 and not attisdropped
+      left join pg_attrdef on adrelid = attrelid and adnum = attnum
       left join pg_type as own on own.oid = atttypid
       left join pg_type as base on base.oid = case when own.typtype = 'd' then own.typbasetype else own.oid end
       order by attnum`
@@ -62,7 +64,8 @@ export const postgresSchema: EngineSchema = {
 
   kindsOf(sequelize, type) {
     const isArray = type.family === 'array'
-    if (isArray && !PARSED_ARRAYS.test(type.item!.family ?? '')) return ['unknown']
+    const isParsed = PARSED_ARRAYS.test(type.item?.family ?? '') && type.item?.text !== 'xml'
+    if (isArray && !isParsed) return ['unknown']
     const value = isArray ? type.item! : type
     const parsed = value.item ? undefined : PARSED.find(({ is }) => is.test(value.text))
     if (!parsed) return [usualKind(value)]
@@ -81,6 +84,7 @@ export const postgresSchema: EngineSchema = {
     Buffer.from(name)
       .toString('utf8', 0, MAX_NAME_BYTES)
       .replace(/\uFFFD+$/, ''),
+  systemColumns: /^(ctid|[xc]min|[xc]max|tableoid)$/,
   defaultSizes: ({ text }) => (/^char(acter)?$/.test(text) ? [1] : undefined),
   // Its own `point` and `polygon` are not those of PostGIS.
   familyOf: ({ family, text }) =>

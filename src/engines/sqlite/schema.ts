@@ -41,7 +41,9 @@ export const sqliteSchema: EngineSchema = {
 
   columnKey: (name) => name.replace(/[A-Z]/g, (letter) => letter.toLowerCase()),
   familyOf: ({ family }) => (family === 'boolean' ? 'integer' : family),
+  systemColumns: /^(rowid|oid|_rowid_)$/i,
   ignoresLengths: true,
+  countsOnlyKeys: true,
 }
 
 function columnOf({
