@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs'
 import { resolve } from 'node:path'
 import type { Sequelize } from 'sequelize'
 import type { AnyKysely } from '../dialect/index.js'
@@ -40,7 +41,6 @@ export async function generateTypes(
 export async function generate(
   db: AnyKysely | Sequelize,
   { out = 'db-types.ts', database }: GenerateOptions,
-  isTypeScript = false,
 ): Promise<GeneratedTypes> {
   const declared = schemaOf(db, 'generateTypes')
   const { tables } = database ? await withStoredTables(declared) : declared
@@ -57,8 +57,8 @@ export async function generate(
     missing.length > 0 &&
       `Not in the database, and so typed by the model alone: ${quoteAll(missing)}.`,
     unseen.length > 0 &&
-      (isTypeScript || classes.size > 0) &&
-      `No TypeScript file exports the model of ${quoteAll(unseen)}. Export it, to keep what its declarations say.`,
+      (classes.size > 0 || existsSync('tsconfig.json')) &&
+      `No TypeScript file exports the model of ${quoteAll(unseen)}. To keep what its declarations say, export it, and compile with source maps.`,
   ]
   return { text: renderTypes(tables, classes), notes: notes.filter((note) => note !== false) }
 }

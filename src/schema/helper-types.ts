@@ -30,10 +30,13 @@ export type RangeInput<T> = [] | [T | null | Bound<T>, T | null | Bound<T>]
 export type Member<Holder, Key> = Holder[Key & keyof Holder]
 
 /** A table, with what its model declares beyond it. A getter's declaration is not the stored type. */
-export type WithDeclarations<Table, Class, Getters = never, M = Member<Class, 'prototype'>> = {
-  [Name in keyof Table]: Name extends Getters ? Table[Name]
-    : Refined<Table[Name], Name extends keyof M ? M[Name] : Listed<Class, Name>>
+export type WithDeclarations<Table, Class, Getters extends string = never, M = Declarations<Class, Getters>> = {
+  [Name in keyof Table]: Refined<Table[Name], Name extends keyof M ? M[Name] : Listed<Class, Name>>
 }
+
+export type Declarations<Class, Getters extends string> = [Getters] extends [never]
+  ? Member<Class, 'prototype'>
+  : Omit<Member<Class, 'prototype'>, Getters> & Record<Getters, unknown>
 
 /** For an attribute that the class itself does not declare, as with sequelize.define(). */
 export type Listed<Class, Name> = Class extends abstract new (...args: never) => infer M
@@ -45,41 +48,45 @@ export type Listed<Class, Name> = Class extends abstract new (...args: never) =>
 export type Refined<C, Declaration> = unknown extends Declaration
   ? C
   : KyselifyCreationAttributes<{ value: Declaration }> extends { value: infer Own }
-    ? Merged<C, Narrower<Exclude<SelectType<Own>, null>, SelectType<C>>, [UpdateType<Own>] extends [never] ? true : false>
+    ? Merged<C, Exclude<SelectType<Own>, null>, [UpdateType<Own>] extends [never] ? true : false>
     : C
 
 /** The declared type if stored values can have it, and otherwise never. */
 export type Narrower<Value, Stored> = unknown extends Stored
   ? Value
+  : Stored | null extends string | number | null ? (Value | Stored extends Stored ? Value : never)
   : [Json] extends [Stored] ? AfterJson<Value>
   : [Json[]] extends [Stored] ? ([Value] extends [readonly unknown[]] ? AfterJson<Value> : never)
   : [Value] extends [Stored extends (infer Item)[] ? readonly (Item | null)[] : Stored] ? Value
   : never
 
-export type Merged<C, Value, IsGeneratedAlways> = [UpdateType<C>] extends [never]
+export type Merged<C, Given, IsGeneratedAlways, Value = Narrower<Given, SelectType<C>>> =
+  [UpdateType<C>] extends [never]
   ? ([Value] extends [never] ? C : GeneratedAlways<Value | (null & SelectType<C>)>)
   : IsGeneratedAlways extends true
     ? GeneratedAlways<[Value] extends [never] ? SelectType<C> : Value | (null & UpdateType<C>)>
   : [Value] extends [never] ? C
   : ColumnType<
       Value | (null & UpdateType<C>),
-      Written<C, Value> | (undefined & InsertType<C>),
-      Written<C, Value>
+      Written<C, Value | Given> | (undefined & InsertType<C>),
+      Written<C, Value | Given>
     >
 
 export type Written<C, Value> = [NonNullable<SelectType<C>>] extends [Value]
   ? Value | UpdateType<C>
   : Value | (null & UpdateType<C>)
 
-/** JSON gives a date back as text. */
-export type AfterJson<T> = [T] extends [WithoutDates<T>] ? T : WithoutDates<T>
+/** JSON gives a date back as text, and an object without its methods. */
+export type AfterJson<T, Parsed = Reparsed<T>> = [T, Parsed] extends [Parsed, T] ? T : Parsed
 
-export type WithoutDates<T> = T extends Json ? T
-  : T extends Date ? string
-  : T extends readonly [unknown, ...unknown[]] ? { [Key in keyof T]: WithoutDates<T[Key]> }
-  : T extends readonly (infer Item)[] ? (T extends unknown[] ? WithoutDates<Item>[] : readonly WithoutDates<Item>[])
-  : T extends object ? { [Key in keyof T]: WithoutDates<T[Key]> }
+export type Reparsed<T> = T extends Json ? T
+  : T extends { toJSON(): infer Plain } ? Plain
+  : T extends readonly [unknown, ...unknown[]] ? { [Key in keyof T]: Reparsed<T[Key]> }
+  : T extends readonly (infer Item)[] ? (T extends unknown[] ? Reparsed<Item>[] : readonly Reparsed<Item>[])
+  : T extends object ? { [Key in keyof T as IsMethod<T[Key]> extends true ? never : Key]: Reparsed<T[Key]> }
   : T
+
+export type IsMethod<T> = unknown extends T ? false : [T] extends [(...args: never) => void] ? true : false
 `
   .trim()
   .split('\n\n')

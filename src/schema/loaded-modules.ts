@@ -2,6 +2,7 @@ import { createRequire } from 'node:module'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { ignore } from '../util/promises.js'
+import { resolvedFrom } from './source-files.js'
 
 /** A module that is still awaiting at its top level, as the caller's own may be, never answers. */
 const PATIENCE_MS = 3000
@@ -11,28 +12,21 @@ export async function loadedModules(
   isWanted: (file: string) => boolean,
 ): Promise<Map<string, unknown>> {
   const modules = new Map<string, unknown>()
-  const { cache, resolve } = createRequire(join(process.cwd(), 'app.js'))
+  const { cache } = createRequire(join(process.cwd(), 'app.js'))
+  const entry = resolvedFrom(process.cwd(), process.argv[1] ?? '')
   for (const [file, module] of Object.entries(cache)) {
     if (isWanted(file)) modules.set(file, module?.exports)
   }
 
   const imports = (await esModuleUrls()).map(async (url) => {
     const file = fileURLToPath(url)
-    if (modules.has(file) || !isWanted(file) || file === entryFile(resolve)) return
+    if (modules.has(file) || !isWanted(file) || file === entry) return
     modules.set(file, await import(url).catch(ignore))
   })
   let timer: NodeJS.Timeout | undefined
   const patience = new Promise((done) => (timer = setTimeout(done, PATIENCE_MS)))
   await Promise.race([Promise.all(imports), patience]).finally(() => clearTimeout(timer))
   return modules
-}
-
-function entryFile(resolve: (path: string) => string): string | undefined {
-  try {
-    return resolve(process.argv[1]!)
-  } catch {
-    return undefined
-  }
 }
 
 /** Node has no list of loaded ES modules, but a debugger is told of each when it is switched on. */

@@ -2,10 +2,11 @@
 // file keeps them by referring to the model's class, so this finds the file that exports each.
 
 import { dirname } from 'node:path'
+import type { AnyKysely } from '../dialect/index.js'
 import { isModel, type AnyModel } from '../sequelize/models.js'
 import { entriesOf, isPlainObject } from '../util/objects.js'
 import { loadedModules } from './loaded-modules.js'
-import { importPath, realPath, typedFileOf } from './source-files.js'
+import { importPathOf, realPath } from './source-files.js'
 import { isIdentifier, quote } from './typescript-text.js'
 
 interface Export {
@@ -22,12 +23,9 @@ export async function findModelClasses(
   out: string,
 ): Promise<Map<AnyModel, string>> {
   const folder = realPath(dirname(out))
-  const modules = await loadedModules((file) => typedFileOf(file, folder) !== undefined)
+  const modules = await loadedModules((file) => importPathOf(file, folder) !== undefined)
   const offers = [...modules].flatMap(([file, exported]) => {
-    const found = modelsIn(
-      exported,
-      `typeof import(${quote(importPath(typedFileOf(file, folder)!, folder))})`,
-    )
+    const found = modelsIn(exported, `typeof import(${quote(importPathOf(file, folder)!)})`)
     return found.map((one) => ({ ...one, siblings: found.length }))
   })
   // The model's own file is the one that exports the fewest, and it stays when an index file changes.
@@ -57,8 +55,20 @@ function modelsIn(exported: unknown, moduleType: string): Export[] {
       ? `${moduleType}.${name}`
       : `Member<${moduleType}, ${quote(name)}>`
     if (isModel(value)) return [{ model: value, type, depth: 0 }]
-    return entriesOf(isPlainObject(value) ? value : undefined)
+    return entriesOf(keepsClassTypes(value) ? value : undefined)
       .filter(([, model]) => isModel(model))
       .map(([key, model]) => ({ model, type: `Member<${type}, ${quote(key)}>`, depth: 1 }))
   })
+}
+
+/**
+ * `sequelize.models` types every model alike. And the type of an object that holds the Kysely
+ * depends on the generated types, which would then depend on themselves.
+ */
+function keepsClassTypes(holder: unknown): boolean {
+  const spoils = ([, member]: [string, unknown]): boolean =>
+    isModel(member)
+      ? member.sequelize?.models === holder
+      : typeof (member as Partial<AnyKysely> | null)?.getExecutor === 'function'
+  return isPlainObject(holder) && !entriesOf(holder).some(spoils)
 }

@@ -1,22 +1,32 @@
 import { existsSync, readFileSync, realpathSync } from 'node:fs'
+import { createRequire } from 'node:module'
 import { basename, dirname, join, relative, resolve, sep } from 'node:path'
 
 export const TYPESCRIPT_FILE = /\.([cm]?)tsx?$/
 
 /**
- * The file by which TypeScript in `folder` knows a loaded file: itself, the source that it was
- * compiled from, or, in another package, its declarations. Undefined for plain JavaScript.
+ * What TypeScript in `folder` imports, to get a loaded file's types: the file itself, the source
+ * that it was compiled from, or its package. Undefined for plain JavaScript.
  */
-export function typedFileOf(file: string, folder: string): string | undefined {
-  if (file.split(sep).includes('node_modules')) return undefined
-  if (TYPESCRIPT_FILE.test(file)) return file
-  if (!/\.[cm]?js$/.test(file)) return undefined
-  // Importing another package's source would pull it into this one's compilation.
-  if (packageOf(dirname(file)) === packageOf(folder)) {
-    const source = sourceOf(file)
-    if (source) return source
+export function importPathOf(file: string, folder: string): string | undefined {
+  if (file.split(sep).includes('node_modules') || !/\.[cm]?[jt]sx?$/.test(file)) return undefined
+  const isTypeScript = TYPESCRIPT_FILE.test(file)
+  const name = packageNameOf(dirname(file))
+  if (name === packageNameOf(folder)) {
+    const source = isTypeScript ? file : sourceOf(file)
+    return source && relativeImport(source, folder)
   }
-  return existsSync(file.replace(/\.([cm]?)js$/, '.d.$1ts')) ? file : undefined
+  // A path into another package would pull its sources into this one's compilation.
+  const hasTypes = isTypeScript || existsSync(file.replace(/\.([cm]?)js$/, '.d.$1ts'))
+  return name && hasTypes && resolvedFrom(folder, name) === file ? name : undefined
+}
+
+export function resolvedFrom(folder: string, request: string): string | undefined {
+  try {
+    return createRequire(join(folder, 'app.js')).resolve(request)
+  } catch {
+    return undefined
+  }
 }
 
 function sourceOf(file: string): string | undefined {
@@ -46,13 +56,24 @@ export function packageOf(folder: string): string {
   return isTop ? folder : packageOf(dirname(folder))
 }
 
+/** A `package.json` without a name only sets the type of a folder's modules. */
+function packageNameOf(folder: string): string | undefined {
+  const top = packageOf(folder)
+  return manifestIn(top).name ?? (dirname(top) === top ? undefined : packageNameOf(dirname(top)))
+}
+
+export function manifestIn(folder: string): { readonly name?: string; readonly type?: string } {
+  const file = join(folder, 'package.json')
+  return existsSync(file) ? (createRequire(file)(file) as object) : {}
+}
+
 /** Node knows a loaded file by its real path, so a path that is compared with one must be real too. */
 export function realPath(path: string): string {
   return existsSync(path) ? realpathSync(path) : join(realPath(dirname(path)), basename(path))
 }
 
 /** With `.js`, which TypeScript reads as the `.ts` file under every module setting. */
-export function importPath(file: string, folder: string): string {
+function relativeImport(file: string, folder: string): string {
   const path = relative(folder, file).replaceAll(sep, '/').replace(TYPESCRIPT_FILE, '.$1js')
   return path.startsWith('../') ? path : `./${path}`
 }

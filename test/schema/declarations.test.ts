@@ -1,3 +1,5 @@
+import { symlinkSync } from 'node:fs'
+import { join } from 'node:path'
 import ts from 'typescript'
 import { describe, expect, it } from 'vitest'
 import { useApps } from '../support/app.js'
@@ -16,6 +18,8 @@ export enum Role { Admin = 'admin', Member = 'member' }
 export interface Settings { theme: 'dark' | 'light'; tabs?: Settings[] }
 export type Loose = string | undefined | null | Loose[] | { [key: string]: Loose }
 
+export class Price { cents = 0; bytes?: Buffer; format() { return '' } }
+
 class Money extends (T.ABSTRACT as any).prototype.constructor {
   key = 'MONEY_OBJECT'
   toSql = () => 'TEXT'
@@ -30,6 +34,7 @@ export class Person extends Model<InferAttributes<Person>, InferCreationAttribut
   declare settings: Settings
   declare loose: Loose
   declare history: { at: Date; pair: [Date, number] }[]
+  declare price: Price
   declare anything: any
   declare scores: (number | null)[]
   declare visits: number
@@ -48,6 +53,7 @@ Person.init({
   mood: T.STRING,
   settings: required(T.JSONB),
   loose: T.JSONB,
+  price: T.JSONB,
   history: required(T.JSONB),
   anything: required(T.JSON),
   scores: required(T.ARRAY(T.INTEGER)),
@@ -85,7 +91,8 @@ import { db, wider, type Database, type Json } from './db.js'
 import { Role, type Loose, type PersonId, type Settings } from './models.js'
 type Plain<T> = { [Key in keyof T]: T[Key] }
 
-same<typeof db, Kysely<Database>>(true)
+db satisfies Kysely<Database>
+;({} as Kysely<Database>) satisfies typeof db
 same<Plain<Selectable<Database['person']>>, {
   id: PersonId
   number: number
@@ -95,6 +102,7 @@ same<Plain<Selectable<Database['person']>>, {
   settings: Settings
   loose: NonNullable<Loose> | null
   history: { at: string; pair: [string, number] }[]
+  price: { cents: number; bytes?: { type: 'Buffer'; data: number[] } } | null
   anything: Json
   scores: (number | null)[]
   visits: string
@@ -117,6 +125,7 @@ type Required = { [Key in keyof Insertable<Database['person']>]-?: {} extends Pi
 same<Required[keyof Required], keyof typeof row>(true)
 db.insertInto('person').values({ ...row, createdAt: '2024-02-29', bornOn: new Date(), mood: null })
 db.updateTable('person').set((eb) => ({ anything: eb.ref('anything'), history: [{ at: '', pair: ['', 1] }] }))
+db.updateTable('person').set({ history: [{ at: new Date(), pair: [new Date(), 1] }] })
 // @ts-expect-error Only the database writes it.
 db.updateTable('person').set({ number: 1 })
 // @ts-expect-error Not of the declared shape.
@@ -222,5 +231,35 @@ describe('what only a declaration knows', () => {
     expect(
       typeErrors({ 'db-types.ts': app.read('db-types.ts'), 'proof.ts': proof }, app.folder),
     ).toEqual([])
+  })
+
+  it('is reached through the name of another package, and never through what holds the Kysely', async () => {
+    const model = (name: string) =>
+      `class ${name} extends Model { declare kind: 'a' }\n${name}.init({ kind: DataTypes.STRING }, { sequelize })\n`
+    const app = makeApp({
+      'package.json': '{ "name": "api", "type": "module" }',
+      'shared/package.json':
+        '{ "name": "shared-models", "type": "module", "exports": "./index.ts" }',
+      'shared/index.ts': `export * from './user.js'`,
+      'shared/user.ts': `import { DataTypes, Model, Sequelize } from 'sequelize'
+        export const sequelize = new Sequelize({ dialect: 'sqlite' })\nexport ${model('User')}`,
+      'db.ts': `import { createKysely } from 'kysely-sequelize-bridge'
+        import { DataTypes, Model } from 'sequelize'
+        import { sequelize } from 'shared-models'
+        ${model('Inner')}
+        export const { models } = sequelize
+        export default { Inner, db: createKysely({ sequelize, models }) }`,
+    })
+    symlinkSync(
+      join(app.folder, 'shared'),
+      join(app.folder, 'node_modules/shared-models'),
+      'junction',
+    )
+    expect((await app.run('types', 'db.ts', '--out', 'db-types.ts')).stderr).toMatch(
+      /the model of "Inner"\. /,
+    )
+    expect(app.read('db-types.ts')).toContain(
+      `  Inner: InnerTable\n  User: WithDeclarations<UserTable, typeof import('shared-models').User>\n`,
+    )
   })
 })
