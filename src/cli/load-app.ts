@@ -1,16 +1,20 @@
 import { existsSync, statSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { dirname, join, resolve } from 'node:path'
+import { setImmediate } from 'node:timers/promises'
 import { pathToFileURL } from 'node:url'
+import { inspect } from 'node:util'
 import type { Sequelize } from 'sequelize'
 import { withOptions, type AnyKysely } from '../dialect/index.js'
 import { catalogOf } from '../models/index.js'
-import { packageOf, realPath, TYPESCRIPT_FILE } from '../schema/source-files.js'
+import { manifestIn, packageOf, realPath, TYPESCRIPT_FILE } from '../schema/source-files.js'
 import { isSequelize, schemaOf } from '../schema/tables.js'
 import { entriesOf, isPlainObject, quoteAll } from '../util/objects.js'
 
 export type App = AnyKysely | Sequelize
 
+const NO_METADATA =
+  'tsx emits no decorator metadata. Compile the app, and give the JavaScript file.'
 const EXTENSIONS = ['.ts', '.mts', '.cts', '.js', '.mjs', '.cjs']
 
 /** Takes a file with or without its extension, or a folder with an index file. */
@@ -30,9 +34,20 @@ export function findModule(name: string): string {
 export async function loadApp(file: string): Promise<App> {
   if (TYPESCRIPT_FILE.test(file)) await import(findTsx(file))
   const exported = await blameApp(`Loading ${file}`, () => load(file))
+  // An unawaited part of the app's set-up gets its chance to fail.
+  await setImmediate()
   const found = appIn(exported, file)
-  if (found) return found
   const factory = factoryIn(exported)
+  const isEmpty = isSequelize(found) && Object.keys(found.models).length === 0
+  if (found && !(isEmpty && factory)) {
+    // Beside an instance, the function is as likely to sync the database as to add associations.
+    if (isSequelize(found) && factory) {
+      console.error(
+        `${file} exports an instance, so its function is not called. If that sets up models, export only the function.`,
+      )
+    }
+    return found
+  }
   const made =
     factory &&
     appIn({ default: await blameApp(`The function that ${file} exports`, factory) }, file)
@@ -45,15 +60,13 @@ export async function loadApp(file: string): Promise<App> {
 
 /** Under tsx, a CommonJS file that is imported cannot require an ES module, as Kysely 0.29 is. */
 function load(file: string): unknown {
-  const manifest = join(packageOf(dirname(file)), 'package.json')
   const require = createRequire(file)
-  const isInModulePackage =
-    existsSync(manifest) && (require(manifest) as { type?: string }).type === 'module'
+  const isInModulePackage = manifestIn(packageOf(dirname(file))).type === 'module'
   const isCommonJs = file.endsWith('.cts') || (/\.tsx?$/.test(file) && !isInModulePackage)
   return isCommonJs ? { default: require(file) as unknown } : import(pathToFileURL(file).href)
 }
 
-/** The app's own, so that its version and its tsconfig.json apply. Importing it switches it on. */
+/** The app's own tsx. Importing it switches it on, with the working directory's tsconfig.json. */
 function findTsx(file: string): string {
   try {
     return pathToFileURL(createRequire(file).resolve('tsx')).href
@@ -72,7 +85,9 @@ async function blameApp(subject: string, run: () => unknown): Promise<unknown> {
     const place = (cause as Error | undefined)?.stack
       ?.split('\n')
       .find((line) => /^\s+at /.test(line) && !/node_modules|node:|<anonymous>\)/.test(line))
-    throw new Error(`${subject} failed: ${messageOf(cause)}${place ? `\n${place}` : ''}`, { cause })
+    const message = messageOf(cause)
+    const hint = /define the data type manually/i.test(message) ? `\n${NO_METADATA}` : ''
+    throw new Error(`${subject} failed: ${message}${place ? `\n${place}` : ''}${hint}`, { cause })
   }
 }
 
@@ -112,7 +127,7 @@ function catalogIn(value: unknown): unknown {
   }
 }
 
-/** The default export, or the only function. No other is called: it could be `resetDatabase()`. */
+/** The default export, or the only function. Among several, none is tried on a guess. */
 function factoryIn(module: unknown): (() => unknown) | undefined {
   const functions = exportsOf(module).filter(
     ([, value]) =>
@@ -134,7 +149,7 @@ export function messageOf(error: unknown): string {
     errors?: unknown[]
   }
   const cause = parent ?? errors?.[0]
-  return message || (cause ? messageOf(cause) : String(error))
+  return message || (cause ? messageOf(cause) : typeof error === 'string' ? error : inspect(error))
 }
 
 /** Sequelize logs every statement by default, which would bury the command's own output. */

@@ -1,7 +1,6 @@
 #!/usr/bin/env node
 
 import { writeSync } from 'node:fs'
-import { ignore } from '../util/promises.js'
 import { readArguments, USAGE } from './arguments.js'
 import { runCheck } from './check.js'
 import { messageOf } from './load-app.js'
@@ -22,14 +21,26 @@ function end(status: number, output: string, notes: readonly string[] = []): voi
   )
 }
 
+/** Ends the process at once, so that no file is written after a failure. */
 function fail(error: unknown): void {
+  if (isEnding) return
+  isEnding = true
   const isConnection = /^Sequelize(.*Connection|Host|AccessDenied)/.test(
     (error as Error | undefined)?.name ?? '',
   )
   const message = isConnection
     ? `Could not connect to the database: ${messageOf(error)}. Start it, or check the app's connection settings.`
     : messageOf(error)
-  end(COULD_NOT_RUN, '', [message])
+  writeSync(2, `${message}\n`)
+  process.exit(COULD_NOT_RUN)
+}
+
+/** Apps start to connect when they are loaded, and `types` has to work without any server. */
+function failUnlessFromServer(error: unknown): void {
+  const { code = '', parent } = (error ?? {}) as { code?: string; parent?: unknown }
+  // Sequelize keeps the driver's error as `parent`.
+  if (parent || /^E(CONN|NOTFOUND|AI_AGAIN|TIMEDOUT|HOST|NET)/.test(code)) return
+  fail(new Error(`The app threw an error: ${messageOf(error)}`))
 }
 
 async function main(): Promise<void> {
@@ -45,11 +56,7 @@ async function main(): Promise<void> {
 
 // What the app prints goes to standard error, so that the output of `--json` can be parsed.
 process.stdout.write = process.stderr.write.bind(process.stderr)
-// Apps start to connect when they are loaded, and `types` has to work without a server.
-process.on('unhandledRejection', ignore)
-process.on('uncaughtException', (error) =>
-  fail(new Error(`The app threw an error: ${messageOf(error)}`)),
-)
+process.on('unhandledRejection', failUnlessFromServer).on('uncaughtException', failUnlessFromServer)
 // So that the 'exit' listeners run.
 for (const signal of ['SIGINT', 'SIGTERM'])
   process.on(signal, () => fail(new Error(`Stopped by ${signal}.`)))

@@ -6,11 +6,13 @@ import {
   renameSync,
   rmdirSync,
   rmSync,
+  statSync,
   writeFileSync,
 } from 'node:fs'
 import { dirname, resolve } from 'node:path'
 import { generate } from '../schema/generate.js'
-import { realPath, TYPESCRIPT_FILE } from '../schema/source-files.js'
+import { HEADER } from '../schema/render.js'
+import { realPath } from '../schema/source-files.js'
 import type { Invocation } from './arguments.js'
 import { differences } from './differences.js'
 import { findModule, loadApp, quietly } from './load-app.js'
@@ -30,27 +32,25 @@ export async function runTypes({
     throw new Error(
       `--out would overwrite the module itself. Name another file, such as db-types.ts.`,
     )
+  if (existsSync(target) && statSync(target).isDirectory())
+    throw new Error(`${out} is a folder. Give --out a file.`)
   const before = existsSync(target) ? readFileSync(target, 'utf8') : undefined
   if (verify && before === undefined)
     return { status: 1, output: `${out} does not exist. Run the command without --verify.` }
-  if (before !== undefined && holdsCode(before)) {
-    throw new Error(
-      `${out} holds code that was not generated. Name another file, or delete that one first.`,
-    )
-  }
 
   const app = await withPlaceholder(target, () => loadApp(file))
-  const { text, notes } = await generate(
-    quietly(app),
-    { out: target, database },
-    TYPESCRIPT_FILE.test(file),
-  )
+  const { text, notes } = await generate(quietly(app), { out: target, database })
   // Git may have checked the file out with other line ends.
   const current = before?.replaceAll('\r\n', '\n')
   if (current === text) return { status: 0, output: `${out} is up to date.`, notes }
   if (verify) {
     const output = `${out} is out of date. Run the command without --verify.\n\n${differences(current!, text)}`
     return { status: 1, output, notes }
+  }
+  if (current !== undefined && !isReplaceable(current)) {
+    throw new Error(
+      `${out} holds code that was not generated. Name another file, or delete that one first.`,
+    )
   }
   // A rename never leaves half a file.
   const draft = `${target}.${process.pid}.tmp`
@@ -64,11 +64,10 @@ export async function runTypes({
   return { status: 0, output: `Wrote ${out}.`, notes }
 }
 
-/** A file of types alone may be replaced. One with a class or a function was named by mistake. */
-function holdsCode(text: string): boolean {
-  return /^(export\s+)?(default\s+)?(abstract\s+|async\s+)?(class|function|const|let|var|enum)\s/m.test(
-    text,
-  )
+/** An earlier output, or a stand-in that declares nothing. Anything else is somebody's work. */
+function isReplaceable(text: string): boolean {
+  const code = text.replace(/\/\/.*|\/\*[^]*?\*\/|[\s;]/g, '')
+  return text.includes(HEADER) || /^(export(interfaceDatabase|typeDatabase=)?\{\})?$/.test(code)
 }
 
 /** The app may import the file that is about to be generated, so one is there while the app loads. */

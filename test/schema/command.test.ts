@@ -63,6 +63,20 @@ describe('the types command', () => {
     expect(app.has('app.sqlite')).toBe(false)
   })
 
+  it('calls a function beside an instance only if that has no models yet, and otherwise says so', async () => {
+    const app = makeApp({
+      'early.js': `${ESM}${define()}export { sequelize }\nexport default async () => process.exit(9)`,
+      'late.js': `${ESM}export const sequelize = new Sequelize({ dialect: 'sqlite' })
+        export default async () => (sequelize.define('Late', {}), sequelize)`,
+    })
+    expect(await app.run('types', 'early.js', ...TYPES)).toMatchObject({
+      status: 0,
+      stderr: expect.stringMatching(/its function is not called/),
+    })
+    await app.run('types', 'late.js', ...TYPES)
+    expect(app.read('db-types.ts')).toContain('Late: LateTable')
+  })
+
   it('needs no server, and ends though the app stays busy', async () => {
     const app = makeApp({
       'db.js': `${ESM}${define(await unreachable())}sequelize.authenticate()\nsetInterval(() => {}, 1000)\nawait new Promise((go) => setTimeout(go, 300))\nexport { sequelize }`,
@@ -139,13 +153,13 @@ describe('a command that cannot run', () => {
     [
       'several instances',
       'db.js',
-      `${ESM}export const a = new Sequelize('sqlite::memory:'), b = new Sequelize('sqlite::memory:')`,
+      `${ESM}export const a = new Sequelize({ dialect: 'sqlite' }), b = new Sequelize({ dialect: 'sqlite' })`,
       /several databases: "a", "b"/,
     ],
     [
       'an instance without models',
       'db.js',
-      `${ESM}export default new Sequelize('sqlite::memory:')`,
+      `${ESM}export default new Sequelize({ dialect: 'sqlite' })`,
       /^There are no models/,
     ],
     [
@@ -153,6 +167,12 @@ describe('a command that cannot run', () => {
       'db.js',
       `throw new Error('DATABASE_URL is not set')`,
       /^Loading .*db\.js failed: DATABASE_URL is not set\n +at .*db\.js:1:7\n$/,
+    ],
+    [
+      'a set-up that fails unawaited',
+      'db.js',
+      `${ESM}${define()}void (async () => User.hasMany())()\nexport { sequelize }`,
+      /^The app threw an error: User.hasMany called/,
     ],
     ['a module that exits', 'db.js', 'process.exit(0)', /^The app ended the process/],
     [
@@ -207,7 +227,7 @@ describe('a command that cannot run', () => {
   ])('explains the arguments %j', async (args, message) => {
     const files = {
       'db.ts': `${ESM}${define()}export { sequelize }`,
-      'models.ts': 'export class User {}',
+      'models.ts': 'export interface User { id: 1 }',
     }
     const app = makeApp(files)
     expect(await app.run(...args)).toEqual({
