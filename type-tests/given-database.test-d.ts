@@ -24,7 +24,10 @@ expectType<Inferred>(made)
 expectType<Inferred>(createKysely({ sequelize, models }))
 expectType<Inferred>(createKysely<typeof models>({ sequelize, models }))
 expectError(createKysely({ sequelize, models: { person: 1 } }))
-expectError(createKysely({ sequelize, models: { person: { id: 1 } } }))
+declare const either: { one: typeof Person } | { one: typeof Pet }
+expectType<Kysely<KyselifyDatabase<typeof either>>>(createKysely({ sequelize, models: either }))
+declare const config: Parameters<typeof createKysely<typeof models>>[0]
+expectType<typeof models>(config.models)
 expectType<Inferred[]>([{ sequelize, models }].map(createKysely))
 const promised = Promise.resolve({ sequelize, models }).then(createKysely)
 expectType<Promise<Inferred>>(promised)

@@ -13,7 +13,7 @@ import {
 } from '../dialect/index.js'
 import { engineOf } from '../engines/index.js'
 import type { KyselifyDatabase } from '../types/index.js'
-import type { ModelOrTable } from '../types/model-shape.js'
+import type { ModelsOrTables } from '../types/model-shape.js'
 import type { ModelsOption } from '../types/models-option.js'
 import type { NoOverrides } from '../types/predicates.js'
 import { isPluginOf, tableAfter } from '../util/plugins.js'
@@ -57,10 +57,9 @@ class ModelDialect extends KyselySequelizeDialect {
  * const exact = createKysely<Database>({ sequelize, models: { person: Person, pet: Pet } })
  * ```
  */
-export function createKysely<
-  Models extends Record<keyof Models, ModelOrTable>,
-  Overrides = NoOverrides,
->(config: CreateKyselyConfig<ModelsOption<Models>>): Kysely<KyselifyDatabase<Models, Overrides>> {
+export function createKysely<Models extends ModelsOrTables<Models>, Overrides = NoOverrides>(
+  config: CreateKyselyConfig<ModelsOption<Models>>,
+): Kysely<KyselifyDatabase<Models, Overrides>> {
   const { models, plugins = [], log, ...dialectConfig } = config
   engineOf(config.sequelize)
   const catalog = new Catalog(config.sequelize, models)

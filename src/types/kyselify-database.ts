@@ -1,5 +1,5 @@
 import type { KyselifyModel } from './kyselify-model.js'
-import type { InstanceOf, ModelClass, ModelOrTable } from './model-shape.js'
+import type { InstanceOf, ModelClass, ModelsOrTables } from './model-shape.js'
 import type { NoOverrides } from './predicates.js'
 import type { WithOverrides } from './with-overrides.js'
 
@@ -20,10 +20,7 @@ import type { WithOverrides } from './with-overrides.js'
  * >
  * ```
  */
-export type KyselifyDatabase<
-  Models extends Record<keyof Models, ModelOrTable>,
-  Overrides = NoOverrides,
-> = {
+export type KyselifyDatabase<Models extends ModelsOrTables<Models>, Overrides = NoOverrides> = {
   [Table in keyof Models | keyof Overrides]: Table extends keyof Models
     ? TableOf<Models[Table], Table extends keyof Overrides ? Overrides[Table] : NoOverrides>
     : Overrides[Table & keyof Overrides]

@@ -15,8 +15,14 @@ export interface ModelClass {
   prototype: ModelInstance
 }
 
-/** A model class or a table type. A model's instance type, which is given by mistake, is neither. */
-export type ModelOrTable = ModelClass | (object & { _creationAttributes?: never })
+/** Model classes, or table types. A model's instance type and an empty object are neither. */
+export type ModelsOrTables<Given> =
+  | Record<keyof Given, ModelClass>
+  | {
+      [Key in keyof Given]: [keyof Given[Key]] extends [never]
+        ? never
+        : object & { _creationAttributes?: never }
+    }
 
 /**
  * The instance type of a model class. Reading the constructor makes the compiler work out its
