@@ -15,6 +15,7 @@ export type App = AnyKysely | Sequelize
 
 const NO_METADATA =
   'tsx emits no decorator metadata. Compile the app, and give the JavaScript file.'
+const FACTORY_NAME = /^(default|(get|create|make|load|open)?(db|database|kysely|sequelize))$/i
 const EXTENSIONS = ['.ts', '.mts', '.cts', '.js', '.mjs', '.cjs']
 
 /** Takes a file with or without its extension, or a folder with an index file. */
@@ -34,12 +35,9 @@ export function findModule(name: string): string {
 export async function loadApp(file: string): Promise<App> {
   if (TYPESCRIPT_FILE.test(file)) await import(findTsx(file))
   const exported = await blameApp(`Loading ${file}`, () => load(file))
-  // An unawaited part of the app's set-up gets its chance to fail.
-  await setImmediate()
   const found = appIn(exported, file)
   const factory = factoryIn(exported)
-  const isEmpty = isSequelize(found) && Object.keys(found.models).length === 0
-  if (found && !(isEmpty && factory)) {
+  if (found) {
     // Beside an instance, the function is as likely to sync the database as to add associations.
     if (isSequelize(found) && factory) {
       console.error(
@@ -80,7 +78,10 @@ function findTsx(file: string): string {
 
 async function blameApp(subject: string, run: () => unknown): Promise<unknown> {
   try {
-    return await run()
+    const result = await run()
+    // An unawaited part of the app's set-up gets its chance to fail.
+    await setImmediate()
+    return result
   } catch (cause) {
     const place = (cause as Error | undefined)?.stack
       ?.split('\n')
@@ -127,14 +128,15 @@ function catalogIn(value: unknown): unknown {
   }
 }
 
-/** The default export, or the only function. Among several, none is tried on a guess. */
+/** A function that is not the default export has to say what it gives: it could be `resetDatabase`. */
 function factoryIn(module: unknown): (() => unknown) | undefined {
-  const functions = exportsOf(module).filter(
-    ([, value]) =>
-      typeof value === 'function' && !/^class\b/.test(Function.prototype.toString.call(value)),
-  )
-  const isAlone = new Set(functions.map(([, value]) => value)).size === 1
-  const [, factory] = functions.find(([name]) => name === 'default' || isAlone) ?? []
+  const [, factory] =
+    exportsOf(module).find(
+      ([name, value]) =>
+        FACTORY_NAME.test(name) &&
+        typeof value === 'function' &&
+        !/^class\b/.test(Function.prototype.toString.call(value)),
+    ) ?? []
   if (factory) return factory as () => unknown
   const [, promise] =
     exportsOf(module).find(([name, value]) => name === 'default' && value instanceof Promise) ?? []

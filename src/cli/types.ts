@@ -18,6 +18,7 @@ import { differences } from './differences.js'
 import { findModule, loadApp, quietly } from './load-app.js'
 import type { Report } from './report.js'
 
+const ADDED_CODE = /^(export\s+(?!type\b|interface\b)|(async|class|function|const|let|var|enum)\s)/m
 const PLACEHOLDER = 'export interface Database {}\n'
 
 export async function runTypes({
@@ -67,7 +68,8 @@ export async function runTypes({
 /** An earlier output, or a stand-in that declares nothing. Anything else is somebody's work. */
 function isReplaceable(text: string): boolean {
   const code = text.replace(/\/\/.*|\/\*[^]*?\*\/|[\s;]/g, '')
-  return text.includes(HEADER) || /^(export(interfaceDatabase|typeDatabase=)?\{\})?$/.test(code)
+  if (text.includes(HEADER)) return !ADDED_CODE.test(text)
+  return /^(export(interfaceDatabase|typeDatabase=)?\{\})?$/.test(code)
 }
 
 /** The app may import the file that is about to be generated, so one is there while the app loads. */

@@ -44,10 +44,10 @@ describe('the types command', () => {
       `${ESM}export default async () => { ${define()}\nawait 0; return sequelize }\nexport const reset = () => process.exit(9)`,
     ],
     [
-      'the only function',
+      'a function that is named for it',
       'db.mts',
       'user',
-      `${ESM}export async function open() { ${define()}\nreturn createKysely({ sequelize, models: { user: User } }) }`,
+      `${ESM}export async function createDb() { ${define()}\nreturn createKysely({ sequelize, models: { user: User } }) }`,
     ],
     [
       'a default export compiled to CommonJS',
@@ -63,18 +63,20 @@ describe('the types command', () => {
     expect(app.has('app.sqlite')).toBe(false)
   })
 
-  it('calls a function beside an instance only if that has no models yet, and otherwise says so', async () => {
+  it('calls no function beside an instance, and says so', async () => {
     const app = makeApp({
       'early.js': `${ESM}${define()}export { sequelize }\nexport default async () => process.exit(9)`,
       'late.js': `${ESM}export const sequelize = new Sequelize({ dialect: 'sqlite' })
-        export default async () => (sequelize.define('Late', {}), sequelize)`,
+        export default async () => process.exit(9)`,
     })
     expect(await app.run('types', 'early.js', ...TYPES)).toMatchObject({
       status: 0,
       stderr: expect.stringMatching(/its function is not called/),
     })
-    await app.run('types', 'late.js', ...TYPES)
-    expect(app.read('db-types.ts')).toContain('Late: LateTable')
+    expect(await app.run('check', 'late.js')).toMatchObject({
+      status: 2,
+      stderr: expect.stringMatching(/not called.*\nThere are no models/),
+    })
   })
 
   it('needs no server, and ends though the app stays busy', async () => {
@@ -110,6 +112,9 @@ describe('the types command', () => {
       'UserTable\n- name: string\n+ name: string | null\n+ age: number | null\n',
     )
     expect(app.read('db-types.ts')).toBe(text)
+    app.write('db-types.ts', `${text}export const TABLES = []`)
+    expect((await app.run('types', 'db.js', ...TYPES)).status).toBe(2)
+    expect(app.read('db-types.ts')).toContain('TABLES')
   })
 
   it('gives a JavaScript app its types through JSDoc', async () => {
@@ -145,9 +150,9 @@ describe('a command that cannot run', () => {
       /^The function of .* gives neither/,
     ],
     [
-      'several functions',
+      'a function with another name',
       'db.js',
-      'export const a = () => process.exit(9), b = () => process.exit(9)',
+      'export const resetDatabase = () => process.exit(9)',
       /exports neither/,
     ],
     [
@@ -173,6 +178,12 @@ describe('a command that cannot run', () => {
       'db.js',
       `${ESM}${define()}void (async () => User.hasMany())()\nexport { sequelize }`,
       /^The app threw an error: User.hasMany called/,
+    ],
+    [
+      'a function that fails unawaited',
+      'db.js',
+      `${ESM}export default async () => { ${define()}void (async () => User.hasMany())()\nreturn sequelize }`,
+      /^The app threw an error/,
     ],
     ['a module that exits', 'db.js', 'process.exit(0)', /^The app ended the process/],
     [
