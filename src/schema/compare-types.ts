@@ -83,7 +83,7 @@ function isShorter(
   if (own.family === 'float') {
     const isSingle = ({ text }: SqlType): boolean =>
       !!syntaxOf(model).singlePrecision?.test(text.toUpperCase())
-    return isSingle(found) && !isSingle(own)
+    return isSingle(found) && !isSingle(own) && !/^float\s*[4(]/.test(own.text)
   }
   const engine = engineSchemaOf(model.sequelize!)
   const held = capacityOf(found, engine)

@@ -36,7 +36,8 @@ export type WithDeclarations<Table, Class, Getters extends string = never, M = D
 
 export type Declarations<Class, Getters extends string> = [Getters] extends [never]
   ? Member<Class, 'prototype'>
-  : Omit<Member<Class, 'prototype'>, Getters> & Record<Getters, unknown>
+  : { [Name in keyof Member<Class, 'prototype'> as Exclude<Name, Getters>]: Member<Class, 'prototype'>[Name] }
+    & Record<Getters, unknown>
 
 /** For an attribute that the class itself does not declare, as with sequelize.define(). */
 export type Listed<Class, Name> = Class extends abstract new (...args: never) => infer M

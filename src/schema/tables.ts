@@ -74,12 +74,19 @@ export function declaredColumnOf(table: ModelTable, attribute: Attribute): Store
   const words = withoutParentheses(sqlWords(sql))
   const { familyOf, countsOnlyKeys, hasBinaryCharset } = engineSchemaOf(table.model.sequelize!)
   const isCounted =
-    (autoIncrement && (primaryKey || !countsOnlyKeys)) ||
-    /^(small|big)?serial|\b(auto_?increment|identity)\b/.test(words)
+    (primaryKey || !countsOnlyKeys) &&
+    (!!autoIncrement ||
+      /^(small|big)?serial|(?<!references\s+)\b(auto_?increment|identity)\b/.test(words))
+  const { options } = table.model
   const written = withFamily(parseSqlType(sql), familyOf)
-  const [, charset = table.model.options.charset] =
+  const [, charset = options.collate ?? options.charset] =
     /\b(?:character\s+set|collate)\s+(\w+)/.exec(words) ?? []
-  const isBinary = hasBinaryCharset && written.family === 'text' && charset === 'binary'
+  const isNational = written.text.startsWith('n')
+  const isBinary =
+    hasBinaryCharset &&
+    written.family === 'text' &&
+    !isNational &&
+    charset?.toLowerCase() === 'binary'
   const parsed: SqlType = isBinary ? { ...written, family: 'binary' } : written
   const labels =
     (type.key === 'ARRAY' ? type.type?.values : type.key === 'ENUM' && enumValues) || undefined

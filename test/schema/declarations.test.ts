@@ -202,6 +202,7 @@ describe('what only a declaration knows', () => {
         import Base from './base.js'
         @Table({ modelName: 'team', updatedAt: false })
         export default class Team extends Base {
+          [key: string]: any
           @Column(DataType.JSONB) declare flags: { safe?: number } | null
           @Column(DataType.UUIDV4) declare ownerId: string
           @Column(DataType.BLOB) get token(): string { return '' }

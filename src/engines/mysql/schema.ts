@@ -90,7 +90,7 @@ export const mysqlSchema: EngineSchema = {
     const [, size] = /^(tiny|medium|long|)(?:text|blob)/.exec(text) ?? []
     if (size !== undefined) return [BYTES[size]! - 1]
     if (family === 'timestamp' || family === 'time') return [0]
-    if (/^(n?char|character|binary)( binary)?$/.test(text)) return [1]
+    if (/^((n|national )?char(acter)?|binary)( binary)?$/.test(text)) return [1]
     return family === 'decimal' ? [10, 0] : undefined
   },
 }

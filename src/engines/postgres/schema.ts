@@ -85,7 +85,7 @@ export const postgresSchema: EngineSchema = {
       .toString('utf8', 0, MAX_NAME_BYTES)
       .replace(/\uFFFD+$/, ''),
   systemColumns: /^(ctid|[xc]min|[xc]max|tableoid)$/,
-  defaultSizes: ({ text }) => (/^char(acter)?$/.test(text) ? [1] : undefined),
+  defaultSizes: ({ text }) => (/^(n|national )?char(acter)?$/.test(text) ? [1] : undefined),
   // Its own `point` and `polygon` are not those of PostGIS.
   familyOf: ({ family, text }) =>
     family === 'geometry' && !text.startsWith('geo') ? undefined : family,
