@@ -19,7 +19,7 @@ export const ORDERS = {
     ['index.ts', 'create-kysely.ts', 'map-query.ts', 'plain-query.ts'],
     ['resolve'],
     ['rules'],
-    ['values'],
+    ['scopes', 'values'],
     ['catalog'],
   ],
   'src/dialect': [

@@ -1,5 +1,5 @@
 import { literal, Op } from 'sequelize'
-import { isOrmExpression, metadataOf, type AnyModel } from '../sequelize/models.js'
+import { metadataOf, type AnyModel } from '../sequelize/models.js'
 import { selectionOf, type Scope } from '../sequelize/scopes.js'
 import { isPlainObject } from '../util/objects.js'
 
@@ -16,24 +16,6 @@ export function visibleIn(model: AnyModel, scope: Scope): (name: string) => bool
     const { fields = [] } = metadataOf(model).rawAttributes![name]!.type as { fields?: string[] }
     return [name, ...fields].every((one) => selection.has(one))
   }
-}
-
-/** Whether a `where` holds SQL of its own, which may name its table as the ORM's finders do. */
-export function hasExpression(where: unknown): boolean {
-  return someIn(where, (key, value) => key === Op.col || isOrmExpression(value))
-}
-
-/** Whether a `where` has a key such as `$team.name$`, which only the ORM's join can answer. */
-export function readsJoin(where: unknown): boolean {
-  return someIn(where, (key) => typeof key === 'string' && /^\$.+\..+\$$/.test(key))
-}
-
-type EntryTest = (key: PropertyKey | undefined, value: unknown) => boolean
-
-function someIn(value: unknown, test: EntryTest, key?: PropertyKey): boolean {
-  if (test(key, value)) return true
-  if (!Array.isArray(value) && !isPlainObject(value)) return false
-  return Reflect.ownKeys(value).some((inner) => someIn(Reflect.get(value, inner), test, inner))
 }
 
 /**

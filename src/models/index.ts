@@ -15,6 +15,11 @@ export { catalogOf } from './catalog/catalog.js'
 export { declaredKeys, haveSameAttributes, keysOf, type UniqueKey } from './catalog/keys.js'
 export { tableOf, type ModelTable } from './catalog/model-table.js'
 
+// Writing scopes and associations as SQL conditions.
+export { writeExists, writeLinked, writeRequired, type Place } from './scopes/conditions.js'
+export { nodeWriter, scopeConditions } from './scopes/nodes.js'
+export { SqlWriter } from './scopes/sql-writer.js'
+
 // Encoding and decoding values apart from the compiler.
 export { SqlFragment } from './catalog/encoder.js'
 export { assertAgree, writtenValue } from './values/agreement.js'
@@ -23,7 +28,6 @@ export { encodeAs, encodedNode, encodedRows } from './values/encode.js'
 
 // Telling the compiler what Kysely's nodes cannot say, and asking what a compiled query selects.
 export { HOLDLOCK } from './resolve/merge.js'
-export { modelNode } from './resolve/model-tables.js'
 export { tableInText } from './resolve/table-in-text.js'
 export {
   columnOf,

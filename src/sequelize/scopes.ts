@@ -1,5 +1,7 @@
+import { randomUUID } from 'node:crypto'
 import { literal, Op, Utils, type Association, type IncludeOptions } from 'sequelize'
-import { generatorOf, quoteName, type AnyModel } from './models.js'
+import { isPlainObject } from '../util/objects.js'
+import { generatorOf, isOrmExpression, type AnyModel } from './models.js'
 
 /** The find options that a model's scope and an include of that model add up to. */
 export interface Scope extends Omit<IncludeOptions, 'include' | 'model'> {
@@ -50,12 +52,35 @@ export function selectionOf(model: AnyModel, { attributes }: Scope): unknown[] {
   return options.attributes as unknown[]
 }
 
-/** The ORM's own SQL for a `where` on the model under this alias. Empty if it has no condition. */
-export function whereText(model: AnyModel, alias: string, where: object): string {
+/** Stands for the table's name. It is random, so that no value in a scope can hold it. */
+const QUALIFIER = `table_${randomUUID()}`
+
+/** The ORM's own SQL for a `where`, cut at each place where the table's name goes. */
+export function whereAroundQualifiers(model: AnyModel, where: object): string[] {
   const mapped = Utils.mapWhereFieldNames({ [Op.and]: [where] }, model)
-  return generatorOf(model.sequelize!).getWhereConditions(
-    mapped,
-    literal(quoteName(model, alias)),
-    model,
-  )
+  const generator = generatorOf(model.sequelize!)
+  return generator.getWhereConditions(mapped, literal(QUALIFIER), model).split(QUALIFIER)
+}
+
+/** Whether a `where` has SQL that may name a column by itself, with no table or with the ORM's alias. */
+export function namesColumns(where: unknown): boolean {
+  return someIn(where, (key, value) => {
+    if (key === Op.col || (typeof key === 'string' && key.startsWith('$'))) return true
+    if (!(value instanceof Utils.Fn)) return isOrmExpression(value)
+    const { args } = value as unknown as { args: unknown[] }
+    return args.some((one) => isPlainObject(one) || namesColumns(one))
+  })
+}
+
+/** Whether a `where` has a key such as `$team.name$`, which only the ORM's join can answer. */
+export function readsJoin(where: unknown): boolean {
+  return someIn(where, (key) => typeof key === 'string' && /^\$.+\..+\$$/.test(key))
+}
+
+type EntryTest = (key: PropertyKey | undefined, value: unknown) => boolean
+
+function someIn(value: unknown, test: EntryTest, key?: PropertyKey): boolean {
+  if (test(key, value)) return true
+  if (!Array.isArray(value) && !isPlainObject(value)) return false
+  return Reflect.ownKeys(value).some((inner) => someIn(Reflect.get(value, inner), test, inner))
 }

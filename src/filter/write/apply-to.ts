@@ -7,46 +7,25 @@ import {
   type SelectQueryNode,
   type SqlBool,
 } from 'kysely'
-import { takeCompileOptions, withCompileOptions } from '../../dialect/index.js'
+import { takeCompileOptions } from '../../dialect/index.js'
 import { syntaxOf } from '../../engines/filter-syntax.js'
-import { columnOf, modelNode, relationOf, tableOf } from '../../models/index.js'
+import {
+  columnOf,
+  nodeWriter as writer,
+  relationOf,
+  scopeConditions,
+  tableOf,
+  writeLinked,
+  type Place,
+} from '../../models/index.js'
 import type { AnyModel } from '../../sequelize/models.js'
 import { scopeOf } from '../../sequelize/scopes.js'
-import {
-  aliased,
-  childrenOf,
-  nameOf,
-  raw,
-  reference,
-  selection,
-  tableNode,
-  unwrap,
-  valueNode,
-} from '../../util/nodes.js'
+import { childrenOf, nameOf, unwrap } from '../../util/nodes.js'
 import { FilterError } from '../error.js'
-import { hasExpression } from '../scopes.js'
 import type { FilterTree } from '../tree.js'
 import { writeConditions } from './conditions.js'
-import { SqlWriter } from './output.js'
-import { writeField, writeScope, type Place } from './subqueries.js'
 
 type Select<DB, TB extends keyof DB, Row> = SelectQueryBuilder<DB, TB, Row>
-
-const writer = new SqlWriter<OperationNode>({
-  splice: raw,
-  column: (alias, { name }) => reference(tableNode(alias), name),
-  value: (value) => valueNode(value),
-  select(selected, model, alias, where, ending) {
-    const node: SelectQueryNode = {
-      kind: 'SelectQueryNode',
-      selections: [selection(selected)],
-      from: { kind: 'FromNode', froms: [aliased(modelNode(model), alias)] },
-      where: { kind: 'WhereNode', where },
-      endModifiers: ending && [{ kind: 'SelectModifierNode', rawModifier: ending }],
-    }
-    return withCompileOptions(node, { paranoid: false })
-  },
-})
 
 const expression = (node: OperationNode): Expression<SqlBool> => new ExpressionWrapper(node)
 
@@ -70,7 +49,10 @@ export function applyTo<DB, TB extends keyof DB, Row>(
     // A second mention changes nothing, and SQL Server refuses it.
     if (key.links.length === 0 && sorted.includes(key.attribute.column)) continue
     const direction = key.direction === 'ASC' ? 'asc' : 'desc'
-    query = query.orderBy(expression(writeField(writer, place, key)), direction)
+    query = query.orderBy(
+      expression(writeLinked(writer, place, key.links, key.attribute)),
+      direction,
+    )
   }
   query = query.offset((page - 1) * pageSize)
   return syntaxOf(model).fetches ? query.fetch(pageSize) : query.limit(pageSize)
@@ -118,10 +100,7 @@ function addConditions<DB, TB extends keyof DB, Row>(
     throw new FilterError('unsupported', 'group', 'is not available here. Leave it out.')
   }
   const node = query.toOperationNode()
-  const conditions = [
-    ...scopeConditions(node, place),
-    ...writeConditions(writer, place, tree.where),
-  ]
+  const conditions = [...ownScope(node, place), ...writeConditions(writer, place, tree.where)]
   if (conditions.length === 0) return query
   const own = node.where?.where
   if (own && hasBareOr(own)) query = query.clearWhere().where(expression(writer.sql`(${own})`))
@@ -137,11 +116,11 @@ function hasBareOr(node: OperationNode): boolean {
   return childrenOf(node).some(hasBareOr)
 }
 
-/** `createKysely` applies no scopes, so the filter brings the one that the ORM would apply. */
-function scopeConditions(query: SelectQueryNode, place: Place): OperationNode[] {
+/** The query need not enforce scopes, so the filter brings the one that the ORM would apply. */
+function ownScope(query: SelectQueryNode, place: Place): OperationNode[] {
   const { model } = place
   const scope = scopeOf(model)
-  const { deletedAt, finderAlias, stored } = tableOf(model)
+  const { deletedAt } = tableOf(model)
   const seesDeleted = takeCompileOptions(query)[1]?.paranoid === false
   if (deletedAt && scope.paranoid === false && !seesDeleted) {
     throw new TypeError(
@@ -149,11 +128,5 @@ function scopeConditions(query: SelectQueryNode, place: Place): OperationNode[] 
         'Start it from withOptions(db, { paranoid: false }).',
     )
   }
-  const [key, secondKey] = stored.filter(({ definition }) => definition.primaryKey)
-  if (!key || secondKey || !hasExpression(scope.where)) return writeScope(writer, place, scope)
-  // A scope's own SQL calls the table as the ORM does, so it gets a table of that name.
-  const { output } = writer
-  const where = writer.all(writeScope(writer, { model, alias: finderAlias }, scope))
-  const keys = output.select(output.column(finderAlias, key), model, finderAlias, where)
-  return [writer.sql`${output.column(place.alias, key)} in ${keys}`]
+  return scopeConditions(place, scope)
 }

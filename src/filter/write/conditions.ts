@@ -1,7 +1,6 @@
+import { writeExists, type Place, type SqlWriter } from '../../models/index.js'
 import { isAlways, type Condition } from '../tree.js'
-import type { SqlWriter } from './output.js'
 import { writePredicate } from './predicates.js'
-import { writeExists, type Place } from './subqueries.js'
 
 /** The parts that a row must all meet. There are none if every row does. */
 export function writeConditions<Sql>(

@@ -5,7 +5,14 @@ import {
   type FindOptions,
   type IncludeOptions,
 } from 'sequelize'
-import { includesOf, isSeparate, tableOf } from '../../models/index.js'
+import {
+  includesOf,
+  isSeparate,
+  tableOf,
+  writeRequired,
+  type Place,
+  type SqlWriter,
+} from '../../models/index.js'
 import { quoteName, storedName } from '../../sequelize/models.js'
 import { scopeOf, selectionOf, type Scope } from '../../sequelize/scopes.js'
 import type { Row } from '../../util/objects.js'
@@ -14,8 +21,6 @@ import type { Branch, FilterTree } from '../tree.js'
 import { writeConditions } from './conditions.js'
 import { findOrder } from './find-order.js'
 import { ormWriter } from './orm-writer.js'
-import type { SqlWriter } from './output.js'
-import { writeRequired, type Place } from './subqueries.js'
 
 type Writer = SqlWriter<string>
 

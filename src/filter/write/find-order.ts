@@ -1,10 +1,9 @@
 import { literal, type Order, type OrderItem, type Utils } from 'sequelize'
+import { writeLinked, type Place, type SqlWriter } from '../../models/index.js'
 import { quoteName } from '../../sequelize/models.js'
 import { scopeOf, type Scope } from '../../sequelize/scopes.js'
 import { visibleIn } from '../scopes.js'
 import type { FilterTree, SortKey } from '../tree.js'
-import type { SqlWriter } from './output.js'
-import { writeField, type Place } from './subqueries.js'
 
 interface FindOrder {
   readonly order: Order
@@ -27,7 +26,7 @@ export function findOrder(
   const columns: Utils.Literal[] = []
 
   const sqlOf = (key: SortKey): string => {
-    const value = writeField(writer, place, key)
+    const value = writeLinked(writer, place, key.links, key.attribute)
     if (!hasJoins) return value
     const owner = key.links.at(-1)?.model ?? model
     const isShown = visibleIn(owner, scopeOf(owner))(key.attribute.name)

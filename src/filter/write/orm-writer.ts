@@ -1,6 +1,6 @@
 import { engineOf } from '../../engines/index.js'
+import { SqlWriter } from '../../models/index.js'
 import { generatorOf, quoteName, type AnyModel } from '../../sequelize/models.js'
-import { SqlWriter } from './output.js'
 
 /**
  * Writes SQL text for `literal()`. Values do not go through the ORM's escaping, which a quote can
@@ -13,6 +13,7 @@ export function ormWriter(root: AnyModel): SqlWriter<string> {
     splice: (texts, parts) => String.raw({ raw: texts }, ...parts),
     column: (alias, { column }) => `${quote(alias)}.${quote(column)}`,
     value: (value) => engineOf(sequelize).literal(value),
+    qualifier: quote,
     select(selection, model, alias, where, ending) {
       const table = `${generatorOf(sequelize).quoteTable(model.getTableName())} as ${quote(alias)}`
       return `(select ${selection} from ${table} where ${where}${ending ? ` ${ending}` : ''})`

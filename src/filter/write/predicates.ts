@@ -1,12 +1,11 @@
 import { syntaxOf } from '../../engines/filter-syntax.js'
-import { SqlFragment, type Attribute } from '../../models/index.js'
+import { SqlFragment, type Attribute, type SqlWriter } from '../../models/index.js'
 import type { Predicate } from '../tree.js'
 import { isOutsideCharset } from '../values/charsets.js'
 import type { Value } from '../values/convert.js'
 import { kindOfAttribute } from '../values/kinds.js'
 import { sizeOfDecimal } from '../values/numbers.js'
 import { caselessGlobText, hasCaseBeyondAscii, LIKE_ESCAPE, likeText } from '../values/patterns.js'
-import type { SqlWriter } from './output.js'
 
 /** Writes a predicate of one attribute. */
 export function writePredicate<Sql>(
@@ -52,7 +51,7 @@ export function writePredicate<Sql>(
   }
 }
 
-export function writeValue<Sql>(writer: SqlWriter<Sql>, attribute: Attribute, value: unknown): Sql {
+function writeValue<Sql>(writer: SqlWriter<Sql>, attribute: Attribute, value: unknown): Sql {
   const { output } = writer
   const encoded = typeof value === 'bigint' ? value : attribute.encode(value, 'compare')
   if (SqlFragment.is(encoded)) {

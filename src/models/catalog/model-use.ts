@@ -1,4 +1,6 @@
 import type { OperationNode, ReferenceNode, TableNode } from 'kysely'
+import { noteNode } from '../../dialect/index.js'
+import type { AnyModel } from '../../sequelize/models.js'
 import { nameOf, unwrap } from '../../util/nodes.js'
 import type { Attribute } from './attribute.js'
 import type { ModelTable } from './model-table.js'
@@ -11,6 +13,11 @@ export interface ModelUse {
   /** What the query calls it, as a qualifier. */
   readonly qualifier: TableNode
   readonly isAliased: boolean
+}
+
+/** A table node for a model that need not be in `models`. It has to be given an alias. */
+export function modelNode(model: AnyModel): OperationNode {
+  return noteNode({ model })
 }
 
 /** A CTE hides a model of the same name from reads, but on most engines not from writes. */

@@ -1,16 +1,11 @@
 import type { AliasNode, OperationNode, TableNode } from 'kysely'
-import { noteNode, noteOf } from '../../dialect/index.js'
+import { noteOf } from '../../dialect/index.js'
 import type { AnyModel } from '../../sequelize/models.js'
 import { aliased, nameOf, tableNode, unwrap } from '../../util/nodes.js'
 import { tableOf } from '../catalog/model-table.js'
 import type { ModelUse, Role } from '../catalog/model-use.js'
 import { UNKNOWN, type Source } from '../values/relation.js'
 import type { QueryLevel } from './query-level.js'
-
-/** A table node for a model that need not be in `models`. It has to be given an alias. */
-export function modelNode(model: AnyModel): OperationNode {
-  return noteNode({ model })
-}
 
 export function modelAt(item: OperationNode, level: QueryLevel, role: Role): ModelUse | undefined {
   const isAliased = item.kind === 'AliasNode'

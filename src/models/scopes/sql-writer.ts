@@ -1,13 +1,15 @@
-import type { Attribute } from '../../models/index.js'
+import type { Attribute } from '../catalog/attribute.js'
 import type { AnyModel } from '../../sequelize/models.js'
 
-/** The few things that the two outputs write differently. The rest of their SQL is shared. */
+/** What differs between SQL as Kysely's nodes and as text for Sequelize. The rest is shared. */
 export interface Output<Sql> {
   /** Texts with a part between each two, as in a template literal. */
   splice(texts: readonly string[], parts: readonly Sql[]): Sql
   column(alias: string, attribute: Attribute): Sql
   value(value: unknown): Sql
-  /** A subquery in parentheses, which sees every row of the table, soft-deleted or not. */
+  /** What the SQL calls a table, to go before a dot. */
+  qualifier(alias: string): Sql
+  /** A subquery in parentheses, which sees every row: no scope or soft delete is added to it. */
   select(selection: Sql, model: AnyModel, alias: string, where: Sql, ending?: Sql): Sql
 }
 

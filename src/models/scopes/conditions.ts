@@ -1,11 +1,10 @@
 import { syntaxOf } from '../../engines/filter-syntax.js'
-import { includesOf, tableOf, type Hop, type Link, type ScopeInclude } from '../../models/index.js'
 import { storedName, type AnyModel } from '../../sequelize/models.js'
-import { scopeOf, whereText, type Scope } from '../../sequelize/scopes.js'
-import { readsJoin } from '../scopes.js'
-import type { Field } from '../tree.js'
-import type { SqlWriter } from './output.js'
-import { writeValue } from './predicates.js'
+import { readsJoin, scopeOf, whereAroundQualifiers, type Scope } from '../../sequelize/scopes.js'
+import { includesOf, type Hop, type Link, type ScopeInclude } from '../catalog/associations.js'
+import type { Attribute } from '../catalog/attribute.js'
+import { tableOf } from '../catalog/model-table.js'
+import type { SqlWriter } from './sql-writer.js'
 
 /** A model under the name that the SQL gives it. */
 export interface Place {
@@ -26,8 +25,8 @@ export function writeExists<Sql>(
   const exists = (from: Place, hop: Hop, name: string, inner: Conditions<Sql>): Sql => {
     const place = placeAfter(from, hop, name)
     const where = writer.all([...writeJoin(writer, from, hop, place), ...inner(place)])
-    const predicate = writer.sql`exists ${writer.output.select(writer.text('1'), hop.model, place.alias, where)}`
-    return syntaxOf(hop.model).comparesExists ? writer.sql`${predicate} = 1` : predicate
+    const rows = writer.output.select(writer.text('1'), hop.model, place.alias, where)
+    return writeAny(writer, hop.model, rows)
   }
   const target = (from: Place): Sql =>
     exists(from, link, link.association.as, (place) => [
@@ -44,13 +43,23 @@ export function writeExists<Sql>(
   ])
 }
 
-/** A field as a value: a column, or a subquery through to-one associations. */
-export function writeField<Sql>(writer: SqlWriter<Sql>, parent: Place, field: Field): Sql {
+export function writeAny<Sql>(writer: SqlWriter<Sql>, model: AnyModel, rows: Sql): Sql {
+  return syntaxOf(model).comparesExists
+    ? writer.sql`exists ${rows} = 1`
+    : writer.sql`exists ${rows}`
+}
+
+/** An attribute of the row that a to-one association leads to, or of one further on. */
+export function writeLinked<Sql>(
+  writer: SqlWriter<Sql>,
+  parent: Place,
+  [link, ...links]: readonly Link[],
+  attribute: Attribute,
+): Sql {
   const { output } = writer
-  const [link, ...links] = field.links
-  if (!link) return output.column(parent.alias, field.attribute)
+  if (!link) return output.column(parent.alias, attribute)
   const place = placeAfter(parent, link, link.association.as)
-  const value = writeField(writer, place, { ...field, links })
+  const value = writeLinked(writer, place, links, attribute)
   const where = writer.all([
     ...writeJoin(writer, parent, link, place),
     ...writeVisible(writer, place, scopeOf(link.model)),
@@ -78,7 +87,7 @@ function placeAfter(parent: Place, { model }: Hop, name: string): Place {
   return { model, alias: isTaken ? `inner_${alias}` : alias }
 }
 
-function attributeOf({ model }: Place, name: string): Field['attribute'] {
+function attributeOf({ model }: Place, name: string): Attribute {
   return tableOf(model).attribute(name)!
 }
 
@@ -94,10 +103,11 @@ function writeVisible<Sql>(writer: SqlWriter<Sql>, place: Place, scope: Scope): 
   if (!deletedAt || scope.paranoid === false) return conditions
   const column = writer.output.column(place.alias, deletedAt)
   const { defaultValue } = deletedAt.definition
-  const alive = defaultValue
-    ? writer.sql`${column} = ${writeValue(writer, deletedAt, defaultValue)}`
-    : writer.sql`${column} is null`
-  return [alive, ...conditions]
+  const alive =
+    defaultValue === undefined || defaultValue === null
+      ? [writer.sql`${column} is null`]
+      : writeOrmWhere(writer, place, { [deletedAt.name]: defaultValue })
+  return [...alive, ...conditions]
 }
 
 /** What a scope asks of a row: its `where`, and a match in each of its required includes. */
@@ -110,7 +120,7 @@ export function writeScope<Sql>(writer: SqlWriter<Sql>, place: Place, scope: Sco
     throw new Error(
       `The scope of ${name} uses group, having, a $nested.column$ key, or an include with on, or ` +
         `or right, which only the ORM's own query can apply. Use ${name}.unscoped() or a plainer ` +
-        'scope for the filter.',
+        'scope.',
     )
   }
   return [...writeOrmWhere(writer, place, scope.where), ...writeRequired(writer, place, includes)]
@@ -131,6 +141,7 @@ function writeOrmWhere<Sql>(
   place: Place,
   where: object | undefined,
 ): Sql[] {
-  const text = where && whereText(place.model, place.alias, where)
-  return text ? [writer.text(text)] : []
+  const texts = where ? whereAroundQualifiers(place.model, where) : ['']
+  const qualifiers = texts.slice(1).map(() => writer.output.qualifier(place.alias))
+  return texts.join('') ? [writer.output.splice(texts, qualifiers)] : []
 }
