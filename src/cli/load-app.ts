@@ -8,7 +8,8 @@ import type { Sequelize } from 'sequelize'
 import { withOptions, type AnyKysely } from '../dialect/index.js'
 import { catalogOf } from '../models/index.js'
 import { manifestIn, packageOf, realPath, TYPESCRIPT_FILE } from '../schema/source-files.js'
-import { isSequelize, schemaOf } from '../schema/tables.js'
+import { schemaOf } from '../schema/tables.js'
+import { isSequelize } from '../sequelize/models.js'
 import { entriesOf, isPlainObject, quoteAll } from '../util/objects.js'
 
 export type App = AnyKysely | Sequelize

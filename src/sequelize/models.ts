@@ -6,6 +6,7 @@ import {
   type ModelStatic,
   type Sequelize,
 } from 'sequelize'
+import { timezoneOf } from './settings.js'
 
 export type AnyModel = ModelStatic<Model>
 
@@ -102,6 +103,11 @@ export function isModel(value: unknown): value is AnyModel {
   return typeof value === 'function' && 'getTableName' in value && 'bulkCreate' in value
 }
 
+export function isSequelize(value: unknown): value is Sequelize {
+  const { getDialect, models } = (value ?? {}) as Partial<Sequelize>
+  return typeof getDialect === 'function' && typeof models === 'object'
+}
+
 export function isAttributeDefinition(value: unknown): value is AttributeDefinition {
   const { Model: model, fieldName } = (value ?? {}) as Partial<AttributeDefinition>
   return isModel(model) && typeof fieldName === 'string'
@@ -123,6 +129,19 @@ export function assertModelOf(sequelize: Sequelize, model: unknown, role: string
   throw new Error(
     `${role}, ${(model as AnyModel).name}, belongs to another Sequelize instance. ` +
       'Use a Kysely that was created on the same instance.',
+  )
+}
+
+/** A model can be queried through a second instance that writes and reads values as its own does. */
+export function assertQueryable(sequelize: Sequelize, model: unknown, role: string): void {
+  const own = sequelizeOf(model, role)
+  const differing =
+    (own.getDialect() !== sequelize.getDialect() && 'dialect') ||
+    (timezoneOf(own) !== timezoneOf(sequelize) && 'timezone')
+  if (!differing) return
+  throw new Error(
+    `${role}, ${(model as AnyModel).name}, belongs to another Sequelize instance, with a different ` +
+      `"${differing}". Give both instances the same one.`,
   )
 }
 
@@ -176,12 +195,13 @@ export function makeDefault({ Model: model, defaultValue }: AttributeDefinition)
   return toDefaultValue(defaultValue, model.sequelize!.getDialect())
 }
 
-export function defaultDiffersByRow({ defaultValue }: AttributeDefinition): boolean {
-  return (
-    typeof defaultValue === 'function' ||
-    defaultValue instanceof DataTypes.UUIDV1 ||
-    defaultValue instanceof DataTypes.UUIDV4
-  )
+export function uuidVersionOf({ defaultValue }: AttributeDefinition): 1 | 4 | undefined {
+  if (defaultValue instanceof DataTypes.UUIDV1) return 1
+  return defaultValue instanceof DataTypes.UUIDV4 ? 4 : undefined
+}
+
+export function defaultDiffersByRow(definition: AttributeDefinition): boolean {
+  return typeof definition.defaultValue === 'function' || uuidVersionOf(definition) !== undefined
 }
 
 /** The condition of a partial index, as the ORM wrote it. MySQL has none, and indexes every row. */
