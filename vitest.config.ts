@@ -37,7 +37,7 @@ export default defineConfig({
         test: {
           ...shared,
           name: 'prepare, two copies',
-          include: ['test/{dialect,models,upsert,compose}/*.test.ts'],
+          include: ['test/{dialect,models,enforce,upsert,compose}/*.test.ts'],
           exclude: ['test/dialect/mysql-*'],
           env: { TEST_PREPARE: '1', TEST_TWO_COPIES: '1' },
         },

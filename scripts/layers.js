@@ -16,7 +16,7 @@ export const ORDERS = {
     ['types', 'util'],
   ],
   'src/models': [
-    ['index.ts', 'create-kysely.ts', 'map-query.ts', 'plain-query.ts'],
+    ['index.ts', 'create-kysely.ts', 'camel-case.ts', 'map-query.ts', 'plain-query.ts'],
     ['resolve'],
     ['rules'],
     ['scopes', 'values'],

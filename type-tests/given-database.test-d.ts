@@ -17,6 +17,9 @@ expectAssignable<Kysely<Database>>(createKysely<Database>({ sequelize, models: s
 expectError(createKysely<Database>({ sequelize, models: { person: Person, pets: Pet } }))
 expectError(createKysely<Database>({ sequelize, models: { person: 1 } }))
 
+expectAssignable<Kysely<Database>>(createKysely<Database>({ sequelize, models: () => models }))
+expectError(createKysely<Database>({ sequelize, models: () => ({ person: 1 }) }))
+
 // Inference works as it does without that way in.
 type Inferred = Kysely<KyselifyDatabase<typeof models>>
 declare const made: ReturnType<typeof createKysely<typeof models>>
@@ -24,10 +27,15 @@ expectType<Inferred>(made)
 expectType<Inferred>(createKysely({ sequelize, models }))
 expectType<Inferred>(createKysely<typeof models>({ sequelize, models }))
 expectError(createKysely({ sequelize, models: { person: 1 } }))
+expectType<Inferred>(createKysely({ sequelize, models: () => models, enforce: true }))
+expectType<Inferred>(createKysely({ sequelize, models: () => ({ person: Person, pet: Pet }) }))
+expectType<Inferred>(createKysely<typeof models>({ sequelize, models: () => models }))
+expectType<Inferred>(createKysely({ sequelize, models, enforce: { hooks: false } }))
+expectError(createKysely({ sequelize, models, enforce: { getters: false } }))
 declare const either: { one: typeof Person } | { one: typeof Pet }
 expectType<Kysely<KyselifyDatabase<typeof either>>>(createKysely({ sequelize, models: either }))
 declare const config: Parameters<typeof createKysely<typeof models>>[0]
-expectType<typeof models>(config.models)
+expectType<typeof models | (() => typeof models)>(config.models)
 expectType<Inferred[]>([{ sequelize, models }].map(createKysely))
 const promised = Promise.resolve({ sequelize, models }).then(createKysely)
 expectType<Promise<Inferred>>(promised)

@@ -82,9 +82,13 @@ function columnsOf(
   const table = tableOf(model)
   const columnOf = (item: FinderAttribute): Column => {
     const [source, alias] = (Array.isArray(item) ? item : [item, item]) as unknown[]
+    const attribute = typeof source === 'string' ? table.attributeOfField(source) : undefined
+    const row =
+      attribute && table.hasGetters ? { id: prefix, table, isOptional: prefix !== '' } : undefined
     return {
       name: typeof alias === 'string' && alias !== '*' ? prefix + alias : undefined,
-      attribute: typeof source === 'string' ? table.attributeOfField(source) : undefined,
+      attribute,
+      row,
     }
   }
   return [

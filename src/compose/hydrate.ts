@@ -1,5 +1,5 @@
 import type { Model, ModelStatic } from 'sequelize'
-import { tableOf, type ModelTable } from '../models/index.js'
+import { storedForm, tableOf, type ModelTable } from '../models/index.js'
 import { sequelizeOf } from '../sequelize/models.js'
 import { isPlainObject, kindOf, type Row } from '../util/objects.js'
 
@@ -20,7 +20,10 @@ export function hydrate<M extends Model>(model: ModelStatic<M>, rows: readonly o
   return rows.map((row: unknown, index) => {
     if (!isPlainObject(row))
       throw new TypeError(`Row ${index} must be a plain object, not ${kindOf(row)}.`)
-    return model.build(toAttributes(table, row) as never, { isNewRecord: false, raw: true })
+    return model.build(toAttributes(table, storedForm(row)) as never, {
+      isNewRecord: false,
+      raw: true,
+    })
   })
 }
 

@@ -6,7 +6,14 @@ import {
   type RawNode,
 } from 'kysely'
 import type { QueryOptions } from 'sequelize'
-import { bridgeOf, runOptionsNow, type AnyKysely, type HasExecutor } from '../dialect/index.js'
+import {
+  bridgeOf,
+  planOf,
+  runOptionsNow,
+  without,
+  type AnyKysely,
+  type HasExecutor,
+} from '../dialect/index.js'
 import { kindOf } from '../util/objects.js'
 import { inlineSql } from './inline.js'
 
@@ -30,8 +37,13 @@ export function toQuery<
   if (options?.bind) {
     throw new TypeError(`toQuery() takes no "bind". Put the values in the query itself.`)
   }
-  const { query: node } = compile(db, query)
-  const sql = inlineSql(bridge, node)
+  const compiled = compile(db, query)
+  if (planOf(compiled).before) {
+    throw new Error(
+      `sequelize.query() would not validate this write. Execute it with Kysely, or build it from ${without('validations')}.`,
+    )
+  }
+  const sql = inlineSql(bridge, compiled.query)
   const own = Object.entries(runOptionsNow(db, 'toQuery')).filter(
     ([, value]) => value !== undefined,
   )

@@ -15,7 +15,11 @@ export { bridgeOf, type Bridge, type HasExecutor } from './options/bridge.js'
 export { runOptionsNow, runOptionsOf } from './options/inspect.js'
 export type { CompileOptions } from './options/options.js'
 
+// Which of the models' rules a query follows.
+export { ENFORCE_ALL, ENFORCE_NONE, isEnforcing, partsOf, without } from './options/enforce.js'
+export type { Enforce } from './options/enforce.js'
+
 // Sending data along with a query.
-export { noteNode, noteOf, withPlan } from './options/channel.js'
+export { noteNode, noteOf, planOf, withPlan } from './options/channel.js'
 export { takeCompileOptions, withCompileOptions } from './options/channel.js'
 export { compileForOrm } from './options/executor.js'

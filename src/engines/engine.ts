@@ -57,6 +57,8 @@ export interface Grammar {
   readonly typesParametersEarly?: boolean
   /** A delete can have `returning`, but an update cannot. */
   readonly lacksUpdateReturning?: boolean
+  /** A write's subquery can read the written table only through a copy of it. */
+  readonly readsTargetByCopy?: boolean
   /** A CTE can be the target of a write. */
   readonly writableCtes?: boolean
   /** A null parameter has a text type, which a binary column refuses. */
@@ -76,6 +78,12 @@ export interface Grammar {
   /** The cast that keeps a date's text from turning a `coalesce` or a union into text. */
   readonly exactDate?: Template
   readonly json?: JsonGrammar
+  /** An insert that leaves a text primary key out stores a null there, with no error. */
+  readonly storesNullKeys?: boolean
+  /** Two tables can have names that differ only in case, whatever the server's settings. */
+  readonly hasCasedNames?: boolean
+  /** SQL that gives a new UUID of this version for each row, if the server can make one. */
+  readonly newUuid: (version: 1 | 4) => string | undefined
 }
 
 /** SQL in pieces, with the same operand between each two. */

@@ -22,6 +22,8 @@ interface InstanceState {
   hasQueryHook?: boolean
   /** The `sequelize.close()` that the first `db.destroy()` started. */
   closing?: Promise<void>
+  /** The causes that have had their process warning. */
+  warnings?: Set<string>
 }
 
 const states = sharedByCopies('instances', () => new WeakMap<Sequelize, InstanceState>())

@@ -1,12 +1,9 @@
-import {
-  CamelCasePlugin,
-  Kysely,
-  type KyselyConfig,
-  type KyselyPlugin,
-  type QueryCompiler,
-} from 'kysely'
+import { Kysely, type KyselyConfig, type QueryCompiler } from 'kysely'
 import {
   derive,
+  ENFORCE_ALL,
+  partsOf,
+  type Enforce,
   KyselySequelizeDialect,
   type Bridge,
   type KyselySequelizeDialectConfig,
@@ -16,14 +13,22 @@ import type { KyselifyDatabase } from '../types/index.js'
 import type { ModelsOrTables } from '../types/model-shape.js'
 import type { ModelsOption } from '../types/models-option.js'
 import type { NoOverrides } from '../types/predicates.js'
-import { isPluginOf, tableAfter } from '../util/plugins.js'
 import { Catalog } from './catalog/catalog.js'
+import { vetCamelCase } from './camel-case.js'
 import { mapQuery } from './map-query.js'
 
 export interface CreateKyselyConfig<Models>
   extends KyselySequelizeDialectConfig, Pick<KyselyConfig, 'plugins' | 'log'> {
-  /** The models, each under the name that queries will use for its table. */
+  /**
+   * The models, each under the name that queries will use for its table. A function that returns
+   * them is called at the first query.
+   */
   readonly models: Models
+  /**
+   * Makes queries follow the models' accessors, scopes and validations, and refuses those that
+   * would skip a hook. In an object, a part that is left out is on. The default is off.
+   */
+  readonly enforce?: Enforce
 }
 
 type ModelDialectConfig = Bridge['config'] & { readonly models: Catalog }
@@ -37,22 +42,23 @@ class ModelDialect extends KyselySequelizeDialect {
   }
 
   override createQueryCompiler(): QueryCompiler {
-    const { sequelize, models } = this.#config
+    const { sequelize, models, enforced } = this.#config
     const { grammar } = engineOf(sequelize)
     const compiler = super.createQueryCompiler()
     return {
-      compileQuery: (node, id) => compiler.compileQuery(mapQuery(node, models, grammar), id),
+      compileQuery: (node, id) =>
+        compiler.compileQuery(mapQuery(node, models, grammar, enforced), id),
     }
   }
 }
 
 /**
  * A Kysely whose names, values, defaults, timestamps and soft deletes follow the models.
- * Validations, model hooks, getters, setters and scopes do not run.
+ * With `enforce`, so do getters, setters, scopes and validations.
  *
  * ```ts
  * // With table types inferred from the models' declarations:
- * const db = createKysely({ sequelize, models: { person: Person, pet: Pet } })
+ * const db = createKysely({ sequelize, models: { person: Person, pet: Pet }, enforce: true })
  * // With those that `kysely-sequelize-bridge types` has generated:
  * const exact = createKysely<Database>({ sequelize, models: { person: Person, pet: Pet } })
  * ```
@@ -60,25 +66,15 @@ class ModelDialect extends KyselySequelizeDialect {
 export function createKysely<Models extends ModelsOrTables<Models>, Overrides = NoOverrides>(
   config: CreateKyselyConfig<ModelsOption<Models>>,
 ): Kysely<KyselifyDatabase<Models, Overrides>> {
-  const { models, plugins = [], log, ...dialectConfig } = config
+  const { models, enforce, plugins = [], log, ...dialectConfig } = config
   engineOf(config.sequelize)
   const catalog = new Catalog(config.sequelize, models)
   const dialect = new ModelDialect({
     ...dialectConfig,
     models: catalog,
-    vetPlugin: (plugin) => refuseRenaming(plugin, catalog),
+    enforced: enforce === undefined ? undefined : { ...ENFORCE_ALL, ...partsOf(enforce) },
+    vetPlugin: (plugin, options) => vetCamelCase(plugin, catalog, options),
   })
   const plain = new Kysely<KyselifyDatabase<Models, Overrides>>({ dialect, log })
   return plugins.reduce((db, plugin) => db.withPlugin(plugin), derive(plain, { compile: {} }))
-}
-
-/** A renamed key would pass as a table without a model, soft-deleted rows and all. */
-function refuseRenaming(plugin: KyselyPlugin, catalog: Catalog): void {
-  if (!isPluginOf(CamelCasePlugin, plugin)) return
-  const key = catalog.keys.find((one) => tableAfter(plugin, one)?.identifier.name !== one)
-  if (key === undefined) return
-  throw new Error(
-    `CamelCasePlugin would rename the model "${key}". Leave it out: createKysely already maps ` +
-      'attributes to their columns.',
-  )
 }

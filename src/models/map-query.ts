@@ -1,14 +1,18 @@
 import type { RootOperationNode } from 'kysely'
-import { noteOf, withPlan } from '../dialect/index.js'
+import { isEnforcing, noteOf, withPlan, type CompileOptions } from '../dialect/index.js'
 import type { Grammar } from '../engines/engine.js'
+import type { Row } from '../util/objects.js'
 import { isStatement } from '../util/statements.js'
 import type { Catalog } from './catalog/catalog.js'
-import { namesModel, withoutOptions } from './plain-query.js'
+import { namesModel, needsVetting, withoutOptions } from './plain-query.js'
 import { resolveExpression } from './resolve/expression.js'
-import { QueryLevel } from './resolve/query-level.js'
+import { QueryLevel, type Context } from './resolve/query-level.js'
 import { finderSource } from './resolve/references.js'
+import { visibleAttributes } from './scopes/enforced.js'
 import { keepDecodedColumns, rowDecoder } from './values/decode.js'
-import { relationOf } from './values/relation.js'
+import { getterRunner } from './values/getters.js'
+import { relationOf, UNKNOWN } from './values/relation.js'
+import { runChecks } from './values/written-row.js'
 
 /**
  * Maps a query from the models to the database, just before it is compiled. A plugin could not do
@@ -18,10 +22,20 @@ export function mapQuery(
   node: RootOperationNode,
   catalog: Catalog,
   grammar: Grammar,
+  enforced: CompileOptions | undefined,
 ): RootOperationNode {
-  const options = noteOf(node)?.rootOptions ?? {}
-  if (!options.outer && !namesModel(node, catalog)) return withoutOptions(node)
-  const level = new QueryLevel({ catalog, grammar, options, now: new Date() })
+  const options = { ...enforced, ...noteOf(node)?.rootOptions }
+  const context: Context = {
+    catalog,
+    grammar,
+    options,
+    now: new Date(),
+    scopes: new Map(),
+    checks: [],
+  }
+  if (!options.outer && !namesModel(node, catalog) && !needsVetting(node, context))
+    return withoutOptions(node)
+  const level = new QueryLevel(context)
   const { from, as } = options.outer ?? {}
   const finder = from === undefined ? undefined : finderSource(from, level, as)
   if (finder) {
@@ -30,10 +44,27 @@ export function mapQuery(
     level.sources.push(finder, unnamed)
   }
   const mapped = resolveRoot(node, level)
-  const relation = relationOf(mapped)
-  const isExplained = 'explain' in mapped && mapped.explain
-  const after = isExplained || options.outer ? undefined : rowDecoder(relation)
-  return after ? withPlan(keepDecodedColumns(mapped, relation), { after }) : mapped
+  return options.outer ? mapped : planned(mapped, context)
+}
+
+/** Adds what has to happen around the statement: validation before it, and decoding after it. */
+function planned(node: RootOperationNode, context: Context): RootOperationNode {
+  const { options, checks } = context
+  const relation = 'explain' in node && node.explain ? UNKNOWN : relationOf(node)
+  const decode = rowDecoder(relation)
+  const runGetters = options.accessors
+    ? getterRunner(relation, (table) => visibleAttributes(table, context))
+    : undefined
+  const after = runGetters
+    ? (rows: Row[]): void => {
+        decode?.(rows)
+        runGetters(rows)
+      }
+    : decode
+  const before = checks.length > 0 ? (): Promise<void> => runChecks(checks) : undefined
+  const predatesEnforce = isEnforcing(options) === undefined
+  const query = after ? keepDecodedColumns(node, relation, options.accessors) : node
+  return withPlan(query, { before, after, predatesEnforce })
 }
 
 /** The schema builder speaks in real names. Only the select of a view or a new table is mapped. */

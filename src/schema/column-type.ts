@@ -1,11 +1,16 @@
 import { engineSchemaOf } from '../engines/schemas.js'
 import type { SqlType } from '../engines/sql-types.js'
 import type { Attribute, ModelTable } from '../models/index.js'
+import { settersOf } from '../sequelize/model-rules.js'
 import { declaredColumnOf, scalarOf, storedColumnOf, type SchemaTable } from './tables.js'
 import { valueTypesOf } from './value-types.js'
 
 /** The Kysely type of an attribute's column, as TypeScript text. */
-export function columnTypeOf(subject: SchemaTable, attribute: Attribute): string {
+export function columnTypeOf(
+  subject: SchemaTable,
+  attribute: Attribute,
+  runsAccessors: boolean,
+): string {
   const { table, stored } = subject
   const declared = declaredColumnOf(table, attribute)
   const real = storedColumnOf(subject, attribute)
@@ -17,7 +22,11 @@ export function columnTypeOf(subject: SchemaTable, attribute: Attribute): string
   if (isGenerated) return `GeneratedAlways<${reads}>`
   // Kysely lets an insert leave out any column that takes null.
   if (isNullable && (reads === writes || reads === 'unknown')) return reads!
-  const isOptional = !isNullable && (isFilled || isFilledBySequelize(table, attribute))
+  const isOptional =
+    !isNullable &&
+    (isFilled ||
+      isFilledBySequelize(table, attribute) ||
+      (runsAccessors && isFilledBySetter(table, attribute)))
   if (reads === writes) return isOptional ? `Generated<${reads}>` : reads!
   return `${isOptional ? 'Filled' : 'Column'}<${reads}, ${writes}>`
 }
@@ -35,6 +44,19 @@ function isFilledBySequelize(table: ModelTable, attribute: Attribute): boolean {
   const { defaultValue } = attribute.definition
   const isTimestamp = attribute === table.createdAt || attribute === table.updatedAt
   return isTimestamp || (defaultValue ?? null) !== null || table.mainOf(attribute) !== attribute
+}
+
+/** Only running a setter shows what it sets, so another's setter counts if its code has the name. */
+function isFilledBySetter({ model }: ModelTable, { name }: Attribute): boolean {
+  return Object.entries(settersOf(model)).some(
+    ([own, setter]) => own !== name && mentions(setter, name),
+  )
+}
+
+export function mentions(code: unknown, name: string): boolean {
+  return String(code)
+    .split(/[^\p{L}\p{N}_$]+/u)
+    .includes(name)
 }
 
 /** The driver goes by the real type. The model's is kept where it says more about the same values. */

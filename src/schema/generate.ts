@@ -60,7 +60,8 @@ export async function generate(
       (classes.size > 0 || existsSync('tsconfig.json')) &&
       `No TypeScript file exports the model of ${quoteAll(unseen)}. To keep what its declarations say, export it, and compile with source maps.`,
   ]
-  return { text: renderTypes(tables, classes), notes: notes.filter((note) => note !== false) }
+  const text = renderTypes(tables, classes, declared.runsAccessors)
+  return { text, notes: notes.filter((note) => note !== false) }
 }
 
 function missingFromDatabase(subject: SchemaTable): string[] {

@@ -46,6 +46,31 @@ export type Listed<Class, Name> = Class extends abstract new (...args: never) =>
     : unknown
   : unknown
 
+/** A table under "enforce". A getter gives what the model declares, and a setter takes it. */
+export type WithAccessors<Table, Class, Getters extends string, Setters extends string> = {
+  [Name in keyof Table | Setters]: Name extends Getters | Setters
+    ? Accessed<
+        Name extends keyof Table ? Table[Name] : ColumnType<never, undefined, never>,
+        Declared<Name extends keyof Member<Class, 'prototype'> ? Member<Class, 'prototype'>[Name] : Listed<Class, Name>>,
+        Name extends Getters ? true : false,
+        Name extends Setters ? true : false
+      >
+    : Member<Table, Name>
+}
+
+export type Declared<Declaration> = unknown extends Declaration
+  ? unknown
+  : KyselifyCreationAttributes<{ value: Declaration }> extends { value: infer Own }
+    ? SelectType<Own>
+    : Exclude<Declaration, undefined>
+
+export type Accessed<C, Value, HasGetter, HasSetter, Taken = (unknown extends Value ? AnyValue : Value) | (null & UpdateType<C>)> =
+  ColumnType<
+    HasGetter extends true ? Value : SelectType<C>,
+    HasSetter extends true ? Taken | (null extends InsertType<C> ? undefined : undefined & InsertType<C>) : InsertType<C>,
+    HasSetter extends true ? Taken : UpdateType<C>
+  >
+
 export type Refined<C, Declaration> = unknown extends Declaration
   ? C
   : KyselifyCreationAttributes<{ value: Declaration }> extends { value: infer Own }

@@ -1,7 +1,6 @@
 import type { ModelTable } from '../models/index.js'
-import { hasGetter } from '../sequelize/data-types.js'
 import type { AnyModel } from '../sequelize/models.js'
-import { columnTypeOf } from './column-type.js'
+import { columnTypeOf, mentions } from './column-type.js'
 import { HELPER_TYPES, IMPORTED_TYPES } from './helper-types.js'
 import { displayName, type SchemaTable } from './tables.js'
 import { docComment, propertyName, quote, tableTypeNames } from './typescript-text.js'
@@ -13,20 +12,23 @@ export const HEADER =
 export function renderTypes(
   tables: readonly SchemaTable[],
   classes: ReadonlyMap<AnyModel, string>,
+  runsAccessors: boolean,
 ): string {
   const names = tableTypeNames(tables.map(({ key }) => key))
   const typesUsed: string[] = []
   const used = (type: string): string => (typesUsed.push(type), type)
 
   const entries = tables.map(({ key, table }, place) => {
-    const type = withDeclarations(names[place]!, table, classes.get(table.model))
+    const modelClass = classes.get(table.model)
+    const stored = withDeclarations(names[place]!, table, modelClass)
+    const type = runsAccessors ? withAccessors(stored, table, modelClass) : stored
     return `${propertyName(key)}: ${used(type)}`
   })
   const interfaces = tables.map((subject, place) => {
     const { table, realName } = subject
     const columns = table.stored.flatMap((attribute) => {
       const { comment } = attribute.definition
-      const line = `${propertyName(attribute.name)}: ${used(columnTypeOf(subject, attribute))}`
+      const line = `${propertyName(attribute.name)}: ${used(columnTypeOf(subject, attribute, runsAccessors))}`
       return comment ? [docComment(String(comment)), line] : line
     })
     const about = `The model ${table.model.name}, in the table ${displayName(realName)}.`
@@ -46,9 +48,25 @@ export function renderTypes(
 
 function withDeclarations(name: string, table: ModelTable, modelClass: string | undefined): string {
   if (!modelClass) return name
-  const getters = table.stored.filter(({ definition }) => hasGetter(definition))
+  const getters = table.stored.filter((attribute) => attribute.hasGetter)
   const parameters = [name, modelClass, getters.map((one) => quote(one.name)).join(' | ')]
   return `WithDeclarations<${parameters.filter(Boolean).join(', ')}>`
+}
+
+function withAccessors(stored: string, table: ModelTable, modelClass = 'unknown'): string {
+  const getters = table.stored.filter((attribute) => attribute.hasGetter).map(({ name }) => name)
+  // A virtual attribute without a setter is of use only to a validator.
+  const isValidated = (name: string): boolean => {
+    const { validate, allowNull } = table.model.getAttributes()[name] ?? {}
+    const validators = Object.values(table.model.options.validate ?? {})
+    return !!validate || allowNull === false || validators.some((one) => mentions(one, name))
+  }
+  const setters = [...table.stored.map(({ name }) => name), ...table.unstored].filter(
+    (name) => table.hasSetter(name) || (table.unstored.has(name) && isValidated(name)),
+  )
+  if (getters.length + setters.length === 0) return stored
+  const unions = [getters, setters].map((names) => names.map(quote).join(' | ') || 'never')
+  return `WithAccessors<${stored}, ${modelClass}, ${unions.join(', ')}>`
 }
 
 function interfaceOf(name: string, lines: readonly string[]): string {

@@ -6,7 +6,7 @@ import { engineSchemaOf } from '../engines/schemas.js'
 import { parseSqlType, sqlWords, type SqlType } from '../engines/sql-types.js'
 import { catalogOf, createKysely, type Attribute, type ModelTable } from '../models/index.js'
 import { sqlOfType } from '../sequelize/data-types.js'
-import type { TableName } from '../sequelize/models.js'
+import { isSequelize, type TableName } from '../sequelize/models.js'
 
 /** One of a Kysely's models, with what the database has for it. */
 export interface SchemaTable {
@@ -21,13 +21,9 @@ export interface SchemaTable {
 export interface AppSchema {
   readonly db: Queryable
   readonly sequelize: Sequelize
+  readonly runsAccessors: boolean
   /** In the order of their keys, so that no output depends on the order of `models`. */
   readonly tables: readonly SchemaTable[]
-}
-
-export function isSequelize(value: unknown): value is Sequelize {
-  const { getDialect, models } = (value ?? {}) as Partial<Sequelize>
-  return typeof getDialect === 'function' && typeof models === 'object'
 }
 
 /** A Sequelize instance stands for a Kysely with all of its models, under their own names. */
@@ -46,7 +42,12 @@ export function schemaOf(source: AnyKysely | Sequelize, caller: string): AppSche
     const schema = key.includes('.') ? undefined : compileOptions?.schema
     return { key, table, realName: { ...table.name, schema: schema ?? table.name.schema } }
   })
-  return { db: db as Queryable, sequelize: config.sequelize, tables }
+  return {
+    db: db as Queryable,
+    sequelize: config.sequelize,
+    runsAccessors: !!compileOptions?.accessors,
+    tables,
+  }
 }
 
 export async function withStoredTables(app: AppSchema): Promise<AppSchema> {

@@ -1,5 +1,5 @@
 import type { Sequelize } from 'sequelize'
-import type { AttributeDefinition, OrmDataType } from './models.js'
+import type { OrmDataType } from './models.js'
 
 const CONVERTERS = ['_stringify', '_bindParam', '_sanitize', 'stringify', 'bindParam'] as const
 
@@ -29,10 +29,4 @@ export function isCustomType(sequelize: Sequelize, type: OrmDataType): boolean {
 export function sqlOfType(type: OrmDataType): string {
   // Only MySQL's ENUM uses the option, and fails without it.
   return (type.toString as (options: object) => string).call(type, { escape: () => '' })
-}
-
-/** Whether the app reads an attribute through a getter, whose result need not be what is stored. */
-export function hasGetter({ Model: model, fieldName }: AttributeDefinition): boolean {
-  const { _customGetters: getters = {} } = model.prototype as { _customGetters?: object }
-  return Object.hasOwn(getters, fieldName)
 }

@@ -14,6 +14,7 @@ export interface Scope extends Omit<IncludeOptions, 'include' | 'model'> {
 
 interface ScopedModel {
   readonly scoped?: boolean
+  readonly _scope?: object | null
   _injectScope(options: object): void
   _expandAttributes(options: object): void
   _expandIncludeAll(options: object): void
@@ -28,6 +29,11 @@ export function scopeOf(model: AnyModel, include: Scope = {}): Scope {
   scoped(model)._injectScope(options)
   scoped(model)._expandIncludeAll(options)
   return options
+}
+
+/** False for most models, and much cheaper than {@link scopeOf}. */
+export function hasScope(model: AnyModel): boolean {
+  return Object.keys(scoped(model)._scope ?? {}).length > 0
 }
 
 /** The association of an include, which may name only its model. */

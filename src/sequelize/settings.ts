@@ -11,6 +11,13 @@ export function serverMajorVersion(sequelize: Sequelize): number {
   return parseInt(String(internalsOf(sequelize).options.databaseVersion)) || 0
 }
 
+/** False until Sequelize has connected. */
+export function isServerBefore(sequelize: Sequelize, major: number, minor = 0): boolean {
+  const version = String(internalsOf(sequelize).options.databaseVersion)
+  const [ownMajor = 0, ownMinor = 0] = version.split('.').map((part) => parseInt(part))
+  return ownMajor > 0 && (ownMajor < major || (ownMajor === major && ownMinor < minor))
+}
+
 export function dialectOption(sequelize: Sequelize, name: string): unknown {
   return internalsOf(sequelize).options.dialectOptions?.[name]
 }

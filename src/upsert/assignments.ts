@@ -28,13 +28,20 @@ import {
 } from '../util/nodes.js'
 import { isPlainObject, type Row } from '../util/objects.js'
 import { attributeNamed, columnsNamed } from './attributes.js'
-import type { LooseOptions } from './options.js'
 import type { Layout } from './rows.js'
 
 /** What happens to a stored row that an incoming one matches. With no assignments, nothing does. */
 export interface Update {
   readonly assignments: ReadonlyMap<Attribute, OperationNode>
   readonly condition: OperationNode | undefined
+}
+
+interface UpdateRequest {
+  /** A list of attributes, or their values and expressions. */
+  readonly update: unknown
+  readonly where: unknown
+  /** What the model's scope asks of a stored row. */
+  readonly inScope: OperationNode | undefined
 }
 
 export function incoming({ name }: Attribute): OperationNode {
@@ -69,18 +76,17 @@ export class UpdatePlanner {
     name: string,
     table: ModelTable,
     kept: readonly Attribute[],
-    { update, where }: LooseOptions,
+    { update, where, inScope }: UpdateRequest,
     options: CompileOptions,
   ) {
     this.#name = name
     this.#table = table
     this.#kept = kept
     this.#options = options
-    const given = evaluate(update)
-    if (isPlainObject(given)) {
-      this.#expressions = expressionsOf(table, given)
-    } else if (given !== undefined) {
-      this.#listed = columnsNamed(table, given, 'update')
+    if (isPlainObject(update)) {
+      this.#expressions = expressionsOf(table, update)
+    } else if (update !== undefined) {
+      this.#listed = columnsNamed(table, update, 'update')
     }
     const condition = evaluate(where)
     if (condition !== undefined && !isOperationNodeSource(condition)) {
@@ -88,7 +94,8 @@ export class UpdatePlanner {
         `The "where" option must be a Kysely expression, such as (eb) => eb('a', '<', 1).`,
       )
     }
-    this.#condition = condition?.toOperationNode()
+    const own = condition?.toOperationNode()
+    this.#condition = inScope ? conjunction(own, [inScope]) : own
     this.ownNodes = [
       ...(this.#expressions?.values() ?? []),
       ...(this.#condition ? [this.#condition] : []),
@@ -201,15 +208,14 @@ function withoutFallbackDefaults(
   })
 }
 
-function evaluate(option: unknown): unknown {
+export function evaluate(option: unknown): unknown {
   return typeof option === 'function'
     ? (option as (eb: unknown) => unknown)(expressionBuilder())
     : option
 }
 
 function toNode(value: unknown, attribute: Attribute): OperationNode {
-  const evaluated = evaluate(value)
-  return isOperationNodeSource(evaluated)
-    ? evaluated.toOperationNode()
-    : encodedNode(attribute.encode(evaluated, 'write'))
+  return isOperationNodeSource(value)
+    ? value.toOperationNode()
+    : encodedNode(attribute.encode(value, 'write'))
 }

@@ -1,6 +1,5 @@
 import { sql, type Kysely, type OperationNode, type SqlBool } from 'kysely'
-import { withOptions } from '../dialect/index.js'
-import { encodedNode, type Attribute } from '../models/index.js'
+import { encodedNode, keepStoredForm, type Attribute } from '../models/index.js'
 import { around, binary, joined, raw, reference, tableNode } from '../util/nodes.js'
 import { quoteAll, type Row } from '../util/objects.js'
 import { asExpression } from './assignments.js'
@@ -8,10 +7,11 @@ import { namesOf } from './attributes.js'
 import type { ConflictKey } from './conflict-key.js'
 import type { LooseTables } from './options.js'
 import { valuesOf, type IncomingRow } from './rows.js'
-import { idName, idSelections, type Job, type Shape } from './shapes/shape.js'
+import { idName, idSelections, unscoped, type Job, type Shape } from './shapes/shape.js'
 
 const POSITION = 'upsertposition'
 const IS_INDEXED = 'upsertindexed'
+const IS_HIDDEN = 'upserthidden'
 /** Each row is compared with each key of its lookup, and SQLite limits the depth of an `or`. */
 const KEYS_PER_LOOKUP = 100
 
@@ -25,37 +25,49 @@ export class ReadBack {
   readonly #job: Job
   readonly #shape: Shape
   readonly #wanted: readonly Attribute[]
+  readonly #readsOnly: OperationNode | undefined
   readonly #found = new Map<IncomingRow, Row>()
 
   constructor(job: Job, shape: Shape, wanted: readonly Attribute[]) {
     this.#job = job
     this.#shape = shape
     this.#wanted = wanted
+    this.#readsOnly = shape.refusesHiddenRows ? undefined : job.readsOnly
   }
 
   /**
    * Reads the rows of one batch, once every batch is written: a later one can change them.
    * `written` has the ids of the rows that its statement inserted or updated.
    */
-  read(
+  async read(
     db: Kysely<LooseTables>,
     rows: readonly IncomingRow[],
     written: readonly Row[],
   ): Promise<void> {
     const first = rows[0]!
-    if (first.identity === undefined) return this.#byPrimaryKey(db, first, written[0])
+    if (first.identity === undefined) return await this.#byPrimaryKey(db, first, written[0])
     const { key } = this.#job
-    const ids = new Set(key.predicate ? written.map((row) => this.#idOf(row)) : [])
+    const ids = new Set(
+      key.predicate || this.#readsOnly ? written.map((row) => this.#idOf(row)) : [],
+    )
     const choose = (candidates: readonly Row[]): Row | undefined =>
       key.predicate
         ? (candidates.find((row) => ids.has(this.#idOf(row))) ??
           candidates.find((row) => Number(row[IS_INDEXED])))
         : this.#only(candidates)
-    return this.#find(
+    await this.#find(
       db,
       key,
       new Map(rows.map((row) => [row, valuesOf(row, key.attributes)])),
       choose,
+    )
+    // A row that this call has itself put outside the scope is no secret.
+    const isSecret = (stored: Row): boolean =>
+      !!Number(stored[IS_HIDDEN]) && !ids.has(this.#idOf(stored))
+    if (!rows.some((row) => isSecret(this.#found.get(row)!))) return
+    throw new Error(
+      `A row collides with a ${this.#job.table.model.name} that its scope hides from "returning", so ` +
+        'nothing was written. Leave "returning" out to skip such rows.',
     )
   }
 
@@ -63,7 +75,7 @@ export class ReadBack {
     const stored = this.#found.get(row)!
     const result: Row = {}
     for (const { name } of this.#wanted) result[name] = stored[name]
-    return result
+    return keepStoredForm(stored, result)
   }
 
   #only(candidates: readonly Row[]): Row | undefined {
@@ -121,6 +133,7 @@ export class ReadBack {
     keys: readonly (readonly unknown[])[],
   ): Promise<Row[]> {
     const { name } = this.#job
+    const readsOnly = this.#readsOnly
     const matches = keys.map((values): OperationNode => {
       const equal = attributes.map((one, index) => {
         const fold = (node: OperationNode): OperationNode =>
@@ -142,15 +155,20 @@ export class ReadBack {
       ],
       matches,
     )
-    let query = withOptions(db, { paranoid: false })
+    let query = unscoped(db)
       .selectFrom(name)
       .select(namesOf(this.#wanted))
       .select(sql`${asExpression(position)}`.as(POSITION))
       .where(asExpression<SqlBool>(raw(['(', ')'], [joined(matches, ' or ')])))
     if (predicate) {
       const isIndexed = sql.raw(`case when ${predicate} then 1 else 0 end`).as(IS_INDEXED)
-      query = query.select([isIndexed, ...idSelections(this.#shape, this.#job)])
+      query = query.select(isIndexed)
     }
+    if (readsOnly)
+      query = query.select(
+        sql`case when ${asExpression(readsOnly)} then 0 else 1 end`.as(IS_HIDDEN),
+      )
+    if (predicate ?? readsOnly) query = query.select(idSelections(this.#shape, this.#job))
     return (this.#shape.readsWithLock ? query.forUpdate() : query).execute()
   }
 

@@ -22,6 +22,7 @@ export interface IncomingRow {
 export function assertRows(
   table: ModelTable,
   rows: readonly unknown[],
+  runsSetters = false,
 ): asserts rows is readonly Row[] {
   for (let index = 0; index < rows.length; index++) {
     const row = rows[index]
@@ -31,7 +32,10 @@ export function assertRows(
           'For a model instance, pass instance.dataValues.',
       )
     }
-    for (const name in row) if (!table.attribute(name)) attributeNamed(table, name, `row ${index}`)
+    for (const name in row) {
+      if (!table.attribute(name) && !(runsSetters && table.unstored.has(name)))
+        attributeNamed(table, name, `row ${index}`)
+    }
   }
 }
 
@@ -52,7 +56,8 @@ export class RowReader {
     this.#hasSharedColumns = table.columns.length < table.stored.length
   }
 
-  read(row: Row): IncomingRow {
+  /** `defaults` are those that the row's setters and validators have seen. */
+  read(row: Row, defaults?: ReadonlyMap<string, unknown>): IncomingRow {
     const layout = this.#layoutOf(row)
     const { columns, supplied } = layout
     const encoded = new Array<unknown>(columns.length)
@@ -61,7 +66,12 @@ export class RowReader {
       encoded[index] =
         index < supplied.length
           ? this.#encodeSupplied(row, attribute)
-          : encodeCell(attribute, this.#table.defaultOf(attribute, this.#now))
+          : encodeCell(
+              attribute,
+              defaults?.has(attribute.name)
+                ? defaults.get(attribute.name)
+                : this.#table.defaultOf(attribute, this.#now),
+            )
     }
     return { layout, encoded, identity: this.#identityOf(layout, encoded) }
   }

@@ -1,12 +1,21 @@
 import type { Kysely } from 'kysely'
-import { bridgeOf, type KyselyOf } from '../dialect/index.js'
+import { bridgeOf, derive, type KyselyOf } from '../dialect/index.js'
 import type { EngineName } from '../engines/engine.js'
-import { catalogOf, type Attribute, type ModelTable } from '../models/index.js'
+import {
+  catalogOf,
+  enforcedConditions,
+  runChecks,
+  visibleAttributes,
+  type Attribute,
+  type ModelTable,
+} from '../models/index.js'
+import { conjunction } from '../util/nodes.js'
 import type { Row } from '../util/objects.js'
 import { writeAdapting } from './adapt.js'
 import { UpdatePlanner } from './assignments.js'
 import { attributesNamed } from './attributes.js'
 import { chooseConflictKey } from './conflict-key.js'
+import { enforceRules } from './enforce.js'
 import type {
   LooseOptions,
   LooseTables,
@@ -60,7 +69,7 @@ export async function upsert<
 async function upsertRows(
   db: Kysely<LooseTables>,
   name: string,
-  rows: readonly unknown[],
+  givenRows: readonly unknown[],
   options: LooseOptions,
 ): Promise<Row[]> {
   const table = catalogOf(db, 'upsert').get(name)
@@ -71,11 +80,24 @@ async function upsertRows(
         'for a transaction, pass withTransaction(db, transaction).',
     )
   }
-  const wanted = wantedAttributes(table, options.returning)
-  assertRows(table, rows)
-  if (rows.length === 0) return []
-
   const { engine, compileOptions: settings = {} } = bridgeOf(db, 'upsert')
+  const context = { grammar: engine.grammar, options: settings }
+  const wanted =
+    options.returning === true
+      ? visibleAttributes(table, context)
+      : listedAttributes(table, options.returning)
+  assertRows(table, givenRows, settings.accessors)
+  if (givenRows.length === 0) return []
+
+  const { rows, written, update, checks } = enforceRules(
+    name,
+    table,
+    givenRows,
+    options.update,
+    settings,
+  )
+  const [first, ...others] = enforcedConditions(table, name, context, 'uncorrelated')
+  const inScope = first && conjunction(first, others)
   const shape = SHAPES[engine.name]
   const realName = { ...table.name, schema: settings.schema ?? table.name.schema }
   const key = chooseConflictKey(table, rows, options.conflict)
@@ -83,16 +105,24 @@ async function upsertRows(
     ({ definition }) => shape.keepsIdentity && definition.autoIncrement,
   )
   const kept = [...key.attributes, ...identities]
-  const planner = new UpdatePlanner(name, table, kept, options, settings)
+  const planner = new UpdatePlanner(
+    name,
+    table,
+    kept,
+    { update, where: options.where, inScope },
+    settings,
+  )
   const reader = new RowReader(table, key)
-  const incoming = rows.map((row) => reader.read(row))
-  const declared: Job = { name, table, realName, key }
+  const incoming = rows.map((row, index) => reader.read(row, written[index]?.defaults))
+  await runChecks(checks)
+  const declared: Job = { name, table, realName, key, readsOnly: wanted && inScope }
   const job = (await shape.inspect?.(db, declared, planner)) ?? declared
-  const hasCondition = options.where !== undefined
-  return await writeAdapting(db, job, { shape, planner, rows: incoming, wanted, hasCondition })
+  const hasCondition = options.where !== undefined || inScope !== undefined
+  const checked = derive(db, { compile: { isWriteChecked: true } })
+  return await writeAdapting(checked, job, { shape, planner, rows: incoming, wanted, hasCondition })
 }
 
-function wantedAttributes(table: ModelTable, returning: unknown): readonly Attribute[] | undefined {
+function listedAttributes(table: ModelTable, returning: unknown): readonly Attribute[] | undefined {
   if (returning === undefined || returning === false) return undefined
-  return returning === true ? table.stored : attributesNamed(table, returning, 'returning')
+  return attributesNamed(table, returning, 'returning')
 }

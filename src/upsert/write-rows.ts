@@ -46,7 +46,8 @@ export async function writeRows(
   const writeAll = async (trx: Kysely<LooseTables>): Promise<void> => {
     const written: Row[][] = []
     for (const batch of batches) {
-      const reportsIds = !!readBack && (isPartial || batch.rows[0]!.identity === undefined)
+      const reportsIds =
+        !!readBack && (isPartial || !!job.readsOnly || batch.rows[0]!.identity === undefined)
       const update = planner.updateFor(batch.layout)
       written.push(await shape.write(trx, job, { batch, update, reportsIds }))
     }

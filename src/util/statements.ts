@@ -6,6 +6,7 @@ import type {
   MatchedNode,
   MergeQueryNode,
   OperationNode,
+  RawNode,
   SelectQueryNode,
   UpdateQueryNode,
   WhenNode,
@@ -51,4 +52,15 @@ export function whenWith(when: WhenNode, added: OperationNode): WhenNode {
   const { left = when.condition, right } = when.condition as Partial<AndNode>
   const condition: AndNode = { kind: 'AndNode', left, right: conjunction(right, [added]) }
   return { ...when, condition }
+}
+
+/** True for a delete, also as the action of a merge, which Kysely keeps as raw SQL. */
+export function isDeletion(node: OperationNode | undefined): boolean {
+  const text = (node as Partial<RawNode> | undefined)?.sqlFragments?.[0]
+  return node?.kind === 'DeleteQueryNode' || text === 'delete'
+}
+
+/** MySQL's `replace into` and SQLite's `insert or replace` delete the rows that they collide with. */
+export function replacesRows({ replace, orAction }: InsertQueryNode): boolean {
+  return Boolean(replace) || orAction?.action === 'replace'
 }

@@ -6,6 +6,7 @@ import { beforeAll, describe, expect, it, vi } from 'vitest'
 import { withOptions } from '../../src/index.js'
 import { column, definePets, LONG_AGO, openPets, stored, type Pets } from '../support/pets.js'
 import { itIf, modelKysely, onEveryEngine, plainKysely } from '../support/targets.js'
+import { expectWarnings } from '../support/warnings.js'
 
 describe('createKysely, without a database', () => {
   const sequelize = new Sequelize({ dialect: 'postgres' })
@@ -23,7 +24,7 @@ describe('createKysely, without a database', () => {
 
   it('refuses what is not a model of this instance', () => {
     class Loose extends Model {}
-    const other = new Sequelize({ dialect: 'postgres' })
+    const other = new Sequelize({ dialect: 'mysql' })
     expect(() => modelKysely(other, { person: Person })).toThrow(
       /"person", Person, belongs to another/,
     )
@@ -309,6 +310,7 @@ onEveryEngine('names', (database) => {
   })
 
   it('keeps values right behind CamelCasePlugin', async () => {
+    expectWarnings(/CamelCasePlugin rewrites the keys inside JSON/)
     const camel = db.withPlugin(new CamelCasePlugin()).selectFrom('person').select('bornAt')
     expect(await camel.where('bornAt', '=', LONG_AGO).execute()).toEqual([{ bornAt: LONG_AGO }])
   })

@@ -264,3 +264,58 @@ describe('what only a declaration knows', () => {
     )
   })
 })
+
+const ACCESSORS = `
+import { createKysely } from 'kysely-sequelize-bridge'
+import { DataTypes as T, Model, Sequelize, type CreationOptional } from 'sequelize'
+import type { Database } from './db-types.js'
+
+const sequelize = new Sequelize({ dialect: 'postgres' })
+export class User extends Model {
+  declare tags: CreationOptional<string[]>
+  declare password: string
+  declare email: string
+}
+const accessors = { get() {}, set() {} }
+User.init({
+  tags: { type: T.TEXT, allowNull: false, defaultValue: '', ...accessors },
+  secret: { type: T.BLOB, ...accessors },
+  shown: { type: T.INTEGER, get() {} },
+  email: { type: T.STRING, allowNull: false, set() {} },
+  hash: { type: T.STRING, allowNull: false },
+  password: { type: T.VIRTUAL, set(value) { this.setDataValue('hash', value) } },
+  initials: { type: T.VIRTUAL, get() {} },
+}, { sequelize, timestamps: false })
+export const db = createKysely<Database>({ sequelize, models: () => ({ user: User }), enforce: true })
+`
+
+const ACCESSORS_PROOF = `${SAME}
+import { db } from './db.js'
+import type { Database } from './db-types.js'
+type Plain<T> = { [Key in keyof T]: T[Key] }
+same<Plain<Selectable<Database['user']>>, {
+  id: number; tags: string[]; secret: unknown; shown: unknown; email: string; hash: string
+}>(true)
+db.insertInto('user').values({ email: 'a' })
+db.insertInto('user').values({ email: 'a', password: 'b', tags: ['c'], secret: { d: 1 }, shown: 1 })
+db.updateTable('user').set({ password: 'b', secret: null })
+// @ts-expect-error It is required.
+db.insertInto('user').values({ password: 'b' })
+// @ts-expect-error The setter takes a list.
+db.updateTable('user').set({ tags: 'c' })
+// @ts-expect-error It has no setter, and so takes the stored type.
+db.updateTable('user').set({ shown: 'e' })
+// @ts-expect-error It has no setter and no column.
+db.updateTable('user').set({ initials: 'f' })
+`
+
+it('types getters and setters where the Kysely runs them', async () => {
+  const app = makeApp({ 'db.ts': ACCESSORS })
+  expect(await app.run('types', 'db.ts', '--out', 'db-types.ts')).toMatchObject({ status: 0 })
+  const files = {
+    'db.ts': ACCESSORS,
+    'db-types.ts': app.read('db-types.ts'),
+    'proof.ts': ACCESSORS_PROOF,
+  }
+  expect(typeErrors(files, app.folder)).toEqual([])
+})

@@ -1,19 +1,22 @@
 import type { Dialect, DialectAdapter, Driver, KyselyPlugin, QueryExecutor } from 'kysely'
 import type { Engine } from '../../engines/engine.js'
 import type { KyselySequelizeDialectConfig, KyselySubDialect } from './config.js'
+import type { EnforceParts } from './enforce.js'
 import type { CompileOptions } from './options.js'
 
 /** What a function such as `upsert(db, …)` can learn about the Kysely that it is given. */
 export interface Bridge {
   readonly dialect: Dialect
   readonly config: KyselySequelizeDialectConfig & {
-    /** Throws for a plugin that would keep the compiler from finding the models. */
-    readonly vetPlugin?: (plugin: KyselyPlugin) => void
+    /** Throws for a plugin that cannot work with the models under these options. */
+    readonly vetPlugin?: (plugin: KyselyPlugin, options: CompileOptions | undefined) => void
+    /** What `createKysely` was told to enforce. */
+    readonly enforced?: EnforceParts
   }
   readonly engine: Engine
   readonly subDialect: KyselySubDialect
   readonly createDriver: () => Driver
-  /** What `withOptions` and `withSchema` have set on this Kysely. */
+  /** What `createKysely`, `withOptions` and `withSchema` have set on this Kysely. */
   readonly compileOptions?: CompileOptions
 }
 

@@ -21,6 +21,8 @@ export interface QueryPlan {
   readonly instead?: () => Promise<QueryResult<Row>>
   /** Changes the rows in place: all of them at once, or each chunk of a stream. */
   readonly after?: (rows: Row[]) => Promise<void> | void
+  /** Set for a query on models that was compiled with no `enforce` option at all. */
+  readonly predatesEnforce?: boolean
 }
 
 interface Note {

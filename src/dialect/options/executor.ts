@@ -13,8 +13,9 @@ import {
 } from 'kysely'
 import type { Row } from '../../util/objects.js'
 import { isPluginOf, tableAfter } from '../../util/plugins.js'
-import { bridgedAdapter, bridgeOf } from './bridge.js'
-import { withCompileOptions, withRootOptions } from './channel.js'
+import { bridgedAdapter, bridgeOf, type Bridge } from './bridge.js'
+import { planOf, withCompileOptions, withRootOptions } from './channel.js'
+import { isEnforcing } from './enforce.js'
 import type { CompileOptions, ConnectionWithOptions, RunOptions } from './options.js'
 
 type Consumer<T> = (connection: DatabaseConnection) => Promise<T>
@@ -61,6 +62,10 @@ export class OptionsExecutor implements QueryExecutor {
     return (this.#adapter ??= bridgedAdapter(this.inner.adapter, { ...bridge, compileOptions }))
   }
 
+  get #bridge(): Bridge {
+    return bridgeOf({ getExecutor: () => this }, 'withOptions')
+  }
+
   get plugins(): readonly KyselyPlugin[] {
     return this.inner.plugins
   }
@@ -82,7 +87,7 @@ export class OptionsExecutor implements QueryExecutor {
   }
 
   executeQuery<R>(compiled: CompiledQuery<R>, options?: CallOptions): Promise<QueryResult<R>> {
-    return this.#statements().executeQuery(compiled, options)
+    return this.#statementsFor(compiled).executeQuery(compiled, options)
   }
 
   stream<R>(
@@ -90,7 +95,7 @@ export class OptionsExecutor implements QueryExecutor {
     chunkSize: number,
     options?: CallOptions,
   ): AsyncIterableIterator<QueryResult<R>> {
-    return this.#statements().stream(compiled, chunkSize, options)
+    return this.#statementsFor(compiled).stream(compiled, chunkSize, options)
   }
 
   /** For a transaction or `db.connection()`, whose connection already has the run options. */
@@ -102,7 +107,8 @@ export class OptionsExecutor implements QueryExecutor {
   }
 
   withPlugin(plugin: KyselyPlugin): QueryExecutor {
-    bridgeOf({ getExecutor: () => this }, 'withPlugin').config.vetPlugin?.(plugin)
+    const { config, compileOptions } = this.#bridge
+    config.vetPlugin?.(plugin, compileOptions)
     return new OptionsExecutor(this.inner.withPlugin(plugin), this.#optionsWith(plugin))
   }
 
@@ -131,7 +137,13 @@ export class OptionsExecutor implements QueryExecutor {
     return { run, compile: { ...compile, schema: tableAfter(plugin, 'table')?.schema?.name } }
   }
 
-  #statements(): QueryExecutor {
+  #statementsFor(compiled: CompiledQuery): QueryExecutor {
+    if (planOf(compiled).predatesEnforce && isEnforcing(this.#bridge.compileOptions)) {
+      throw new Error(
+        'This query was compiled by a Kysely without "enforce", so it would skip the rules of ' +
+          'its models. Build it from the Kysely that runs it.',
+      )
+    }
     if (!this.options.run) return this.inner
     return (this.#forStatements ??= this.inner.withConnectionProvider({
       provideConnection: (consumer, options) => this.#provide(consumer, options, false),

@@ -1,6 +1,7 @@
 import type { DatabaseConnection } from 'kysely'
 import type { Transaction } from 'sequelize'
 import type { Logging } from '../../sequelize/internals.js'
+import type { Enforce, EnforceParts } from './enforce.js'
 
 /** What `withOptions` can set. The words and their meanings are Sequelize's. */
 export interface QueryOptions {
@@ -16,6 +17,8 @@ export interface QueryOptions {
   readonly force?: boolean
   /** With `createKysely`: `true` leaves `updatedAt` alone in updates. */
   readonly silent?: boolean
+  /** With `createKysely`: which of the models' rules to follow. A part left out stays as it was. */
+  readonly enforce?: Enforce
 }
 
 /** The options that act when a statement runs. */
@@ -27,7 +30,10 @@ export interface RunOptions extends Pick<QueryOptions, 'useMaster' | 'logging' |
 }
 
 /** The options that act when a query is compiled. */
-export interface CompileOptions extends Pick<QueryOptions, 'paranoid' | 'force' | 'silent'> {
+export interface CompileOptions
+  extends Pick<QueryOptions, 'paranoid' | 'force' | 'silent'>, EnforceParts {
+  /** Set by `upsert`, which has itself enforced the rules of the model that it writes to. */
+  readonly isWriteChecked?: boolean
   /** The schema that `db.withSchema()` has put on the query's tables. */
   readonly schema?: string
   /** Set for SQL that goes inside one of Sequelize's queries, with that query's table and alias. */

@@ -1,7 +1,8 @@
 import { kindOf } from '../../util/objects.js'
 import { bridgeOf } from './bridge.js'
 import { derive, type AnyKysely } from './derive.js'
-import type { QueryOptions } from './options.js'
+import { isEnforcing, partsOf } from './enforce.js'
+import type { CompileOptions, QueryOptions } from './options.js'
 
 const OPTIONS: Readonly<Record<keyof QueryOptions, readonly ['run' | 'compile', ...string[]]>> = {
   useMaster: ['run', 'boolean'],
@@ -10,6 +11,7 @@ const OPTIONS: Readonly<Record<keyof QueryOptions, readonly ['run' | 'compile', 
   paranoid: ['compile', 'boolean'],
   force: ['compile', 'boolean'],
   silent: ['compile', 'boolean'],
+  enforce: ['compile', 'boolean', 'object'],
 }
 
 /**
@@ -21,7 +23,7 @@ const OPTIONS: Readonly<Record<keyof QueryOptions, readonly ['run' | 'compile', 
  */
 export function withOptions<K extends AnyKysely>(db: K, options: QueryOptions): K {
   const bridge = bridgeOf(db, 'withOptions')
-  const byStage: { run?: QueryOptions; compile?: QueryOptions } = {}
+  const byStage: { run?: QueryOptions; compile?: CompileOptions } = {}
   for (const [name, value] of Object.entries(options) as [string, unknown][]) {
     if (value === undefined) continue
     if (!Object.hasOwn(OPTIONS, name)) {
@@ -42,7 +44,14 @@ export function withOptions<K extends AnyKysely>(db: K, options: QueryOptions): 
     if (stage === 'compile' && !('models' in bridge.config)) {
       throw new Error(`The "${name}" option needs the models. Make the Kysely with createKysely().`)
     }
-    byStage[stage] = { ...byStage[stage], [name]: value }
+    byStage[stage] = {
+      ...byStage[stage],
+      ...(name === 'enforce' ? partsOf(value) : { [name]: value }),
+    }
+  }
+  if (isEnforcing(byStage.compile)) {
+    for (const plugin of db.getExecutor().plugins)
+      bridge.config.vetPlugin?.(plugin, byStage.compile)
   }
   return derive(db, byStage)
 }

@@ -31,6 +31,7 @@ export function createMssqlEngine(sequelize: Sequelize): Engine {
     grammar: {
       writableCtes: true,
       typedNulls: true,
+      newUuid: (version) => (version === 4 ? 'lower(convert(char(36), newid()))' : undefined),
       lacksIsTrue: true,
       omitsNewIds: true,
       mergesWithOneUpdate: true,

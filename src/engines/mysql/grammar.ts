@@ -1,7 +1,8 @@
 import type { Sequelize } from 'sequelize'
-import { serverMajorVersion } from '../../sequelize/settings.js'
+import { isServerBefore, serverMajorVersion } from '../../sequelize/settings.js'
 import type { Grammar, Template } from '../engine.js'
 import { fitsInt64 } from '../parameters.js'
+import { randomUuidPieces } from '../random-uuid.js'
 
 /**
  * mysql2 talks to both servers, and a query is compiled before either has answered. MariaDB, which
@@ -12,6 +13,8 @@ const AS_JSON: Template = [
   ' /*M!100204 )*/ /*!50708 as json)*/',
 ]
 
+const RANDOM_UUID = `lower(concat(${randomUuidPieces('random_bytes', 'floor(rand() * 4)').join(', ')}))`
+
 const MAX_PRECISION = 65
 const MAX_SCALE = 30
 const FIRST_MARIADB_VERSION = 10
@@ -20,8 +23,15 @@ export function mysqlGrammar(sequelize: Sequelize): Grammar {
   return {
     havingPrefersAliases: true,
     joinsBeforeSet: true,
+    readsTargetByCopy: true,
     lacksUpdateReturning: true,
     exactNumber,
+    newUuid(version) {
+      if (version === 1) return 'uuid()'
+      // MariaDB has had `random_bytes` since 10.10.
+      const isOldMariadb = serverMajorVersion(sequelize) === 10 && isServerBefore(sequelize, 10, 10)
+      return isOldMariadb ? undefined : RANDOM_UUID
+    },
     exactDate: ['cast(', ' as datetime(3))'],
     json: {
       column: AS_JSON,

@@ -1,6 +1,7 @@
 import * as kysely from 'kysely'
 import type { Sequelize } from 'sequelize'
 import { ormDateFormat } from '../../sequelize/dates.js'
+import { isServerBefore } from '../../sequelize/settings.js'
 import { ignore } from '../../util/promises.js'
 import type { Command, Damage, Engine, TransactionSyntax } from '../engine.js'
 import { pooledSource } from '../pooled-source.js'
@@ -26,7 +27,13 @@ export function createPostgresEngine(sequelize: Sequelize): Engine {
       createQueryCompiler: () => new kysely.PostgresQueryCompiler(),
       createIntrospector: (db) => new kysely.PostgresIntrospector(db),
     },
-    grammar: { typesParametersEarly: true, json: { column: AS_JSONB, path: AS_JSONB } },
+    grammar: {
+      typesParametersEarly: true,
+      hasCasedNames: true,
+      json: { column: AS_JSONB, path: AS_JSONB },
+      newUuid: (version) =>
+        version === 4 && !isServerBefore(sequelize, 13) ? 'gen_random_uuid()' : undefined,
+    },
     readIndexes: readPostgresIndexes,
     defaultSchema: 'current_schema()',
     scanner: postgresScanner,

@@ -5,6 +5,7 @@ import { ormDateFormat } from '../../sequelize/dates.js'
 import { defaultTransactionType } from '../../sequelize/settings.js'
 import type { Damage, Engine, JsonGrammar, TransactionSyntax } from '../engine.js'
 import { toScalar, type Scalar } from '../parameters.js'
+import { randomUuidPieces } from '../random-uuid.js'
 import { splitAfterDollars, standardScanner } from '../sql-text.js'
 import { COMMIT, refuseSnapshot, ROLLBACK, savepointSyntax } from '../transaction-syntax.js'
 import { SafeSqliteQueryCompiler } from './compiler.js'
@@ -20,6 +21,8 @@ const INTERRUPT_INTERVAL_MS = 10
  * `->` gives JSON text, in which 10 sorts before 9. So numbers are compared as numbers, and strings
  * as themselves behind a quote, which keeps "true" apart from true.
  */
+const RANDOM_UUID = `lower(${randomUuidPieces('randomblob', 'random() & 3').join(' || ')})`
+
 const json: JsonGrammar = {
   path: [
     '(case when json_type(',
@@ -46,7 +49,14 @@ export function createSqliteEngine(sequelize: Sequelize): Engine {
       createQueryCompiler: () => new SafeSqliteQueryCompiler(),
       createIntrospector: (db) => new SqliteIntrospector(db),
     },
-    grammar: { parsesByDeclaredType: true, schemaPastCtes: 'main', bareReturning: true, json },
+    grammar: {
+      parsesByDeclaredType: true,
+      schemaPastCtes: 'main',
+      bareReturning: true,
+      storesNullKeys: true,
+      json,
+      newUuid: (version) => (version === 4 ? RANDOM_UUID : undefined),
+    },
     readIndexes: readSqliteIndexes,
     defaultSchema: "'main'",
     scanner: standardScanner,

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util'
 import type { Sequelize } from 'sequelize'
 import type { Grammar } from '../../engines/engine.js'
+import { hasGetter } from '../../sequelize/model-rules.js'
 import { storedName, type AttributeDefinition } from '../../sequelize/models.js'
 import { isStockParser } from '../../sequelize/stock-parsers.js'
 import { declaredParser, sqliteParser } from '../../sequelize/type-parsers.js'
@@ -19,6 +20,7 @@ export class Attribute {
   readonly definition: AttributeDefinition
   readonly typeKey: string
   readonly encode: Encoder
+  readonly hasGetter: boolean
   /** The type by which Sequelize parses the column, on SQLite. */
   readonly declaredType: string | undefined
 
@@ -30,6 +32,7 @@ export class Attribute {
     this.definition = definition
     this.typeKey = typeKeyOf(definition.type)
     this.encode = createEncoder(sequelize, definition, grammar)
+    this.hasGetter = hasGetter(definition)
     this.#sequelize = sequelize
     this.declaredType = grammar.parsesByDeclaredType
       ? String(definition.type)

@@ -1,5 +1,6 @@
 import type { OperationNode, TableNode } from 'kysely'
 import { engineOf } from '../../engines/index.js'
+import { settersOf, virtualsOf } from '../../sequelize/model-rules.js'
 import {
   makeDefault,
   metadataOf,
@@ -26,6 +27,9 @@ export class ModelTable {
   readonly createdAt: Attribute | undefined
   readonly updatedAt: Attribute | undefined
   readonly deletedAt: Attribute | undefined
+  readonly hasGetters: boolean
+  /** The names that a row can have only where setters run: virtual attributes and `setterMethods`. */
+  readonly unstored: ReadonlySet<string>
 
   readonly #source: object
   readonly #byName: ReadonlyMap<string, Attribute>
@@ -56,6 +60,9 @@ export class ModelTable {
       this.#sharers.set(column, [...(this.#sharers.get(column) ?? []), attribute])
     }
     this.columns = this.stored.filter((attribute) => this.mainOf(attribute) === attribute)
+    this.hasGetters = this.stored.some((attribute) => attribute.hasGetter)
+    const setters = Object.keys(settersOf(model)).filter((name) => !this.attribute(name))
+    this.unstored = new Set([...virtualsOf(model), ...setters])
     this.primaryKey = this.columns.filter(({ definition }) => definition.primaryKey)
   }
 
@@ -69,6 +76,10 @@ export class ModelTable {
 
   attributeOfField(field: string): Attribute | undefined {
     return this.#byColumn.get(field)
+  }
+
+  hasSetter(name: string): boolean {
+    return Object.hasOwn(settersOf(this.model), name)
   }
 
   /** Every attribute of this one's column, such as `shopId` and `shop_id`, with the main one first. */
@@ -92,7 +103,8 @@ export class ModelTable {
     if (!Object.hasOwn(metadataOf(this.model).rawAttributes!, name) || this.attribute(name)) return
     throw new Error(
       `${this.model.name}.${name} is a VIRTUAL attribute, which has no column. ` +
-        'Select the attributes that it is made from, and use hydrate() for its getter.',
+        'Select the attributes that it is made from, and use hydrate() for its getter. To write ' +
+        'it through its setter, use the "enforce" option.',
     )
   }
 

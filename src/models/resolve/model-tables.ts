@@ -6,6 +6,7 @@ import { tableOf } from '../catalog/model-table.js'
 import type { ModelUse, Role } from '../catalog/model-use.js'
 import { UNKNOWN, type Source } from '../values/relation.js'
 import type { QueryLevel } from './query-level.js'
+import { refuseSkippedRules } from './skipped-rules.js'
 
 export function modelAt(item: OperationNode, level: QueryLevel, role: Role): ModelUse | undefined {
   const isAliased = item.kind === 'AliasNode'
@@ -35,8 +36,14 @@ function byKey({ table: written }: TableNode, level: QueryLevel, role: Role): Fo
   if (schema === options.schema) return { table: namesake, schema, key: name }
   // A plugin may have put the model in this schema. If it passed as some other table, a delete
   // from it would be a real one.
-  if (!namesake.deletedAt || namesake.name.name !== name || options.paranoid === false)
-    return undefined
+  if (namesake.name.name !== name) return undefined
+  refuseSkippedRules(
+    `"${key}" may be the model "${name}", and under that name it`,
+    namesake,
+    role === 'written',
+    level.context,
+  )
+  if (!namesake.deletedAt || options.paranoid === false) return undefined
   throw new Error(
     `"${key}" may or may not be the paranoid model "${name}". If it is, call withSchema() on the ` +
       `Kysely itself or add it to the models as "${key}"; if not, use withOptions(db, { paranoid: false }).`,

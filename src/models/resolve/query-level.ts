@@ -1,7 +1,7 @@
 import { quoteAll } from '../../util/objects.js'
 import type { Catalog } from '../catalog/catalog.js'
 import type { RuleContext } from '../rules/rule.js'
-import type { Column, Relation, Source } from '../values/relation.js'
+import { seenThrough, type Column, type Relation, type Source } from '../values/relation.js'
 
 export interface Context extends Omit<RuleContext, 'modelAt'> {
   readonly catalog: Catalog
@@ -102,15 +102,21 @@ export class QueryLevel {
 export function bindIn(source: Source, name: string): Binding | undefined {
   const attribute = source.table?.attribute(name) ? undefined : source.table?.attributeOfField(name)
   return attribute
-    ? { source, column: { name, attribute }, sqlName: attribute.column }
+    ? { source, column: seenThrough(source, { name, attribute }), sqlName: attribute.column }
     : bindAttribute(source, name)
 }
 
 function bindAttribute(source: Source, name: string): Binding | undefined {
   if (source.table) {
     const attribute = source.table.attribute(name)
-    return attribute && { source, column: { name, attribute }, sqlName: attribute.column }
+    return (
+      attribute && {
+        source,
+        column: seenThrough(source, { name, attribute }),
+        sqlName: attribute.column,
+      }
+    )
   }
   const column = source.relation.columns.find((one) => one.name === name)
-  return column && { source, column, sqlName: name }
+  return column && { source, column: seenThrough(source, column), sqlName: name }
 }

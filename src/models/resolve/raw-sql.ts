@@ -5,10 +5,13 @@ import { UNKNOWN } from '../values/relation.js'
 import { resolveExpression } from './expression.js'
 import { modelAt, realTable, unaliasedSource } from './model-tables.js'
 import type { QueryLevel } from './query-level.js'
+import { vetRealName } from './real-names.js'
 import { qualifierOf, resolveWholeRow, sourceNamed } from './references.js'
+import { refuseSkippedRules } from './skipped-rules.js'
 import { placeTableInText } from './table-in-text.js'
 
 const OWN_FROM = /\bselect\b[^]*\bfrom\b/i
+const WRITES = /\b(insert|replace|(?<!for\s+)update|delete|merge|truncate)\b/i
 const BEFORE_TABLE = /\b(from|join|into|update|using|table|only)\s*$/i
 const BEFORE_TARGET = /\b((insert|replace)\b[\w\s]*\binto|update)\s*$/i
 /** From an insert's table on: its column list, and the clauses after the rows. */
@@ -23,6 +26,8 @@ export function resolveRaw(node: RawNode, outer: QueryLevel): RawNode {
   const placed = placeTableInText(node, outer)
   if (placed) return placed
   const uses = parameters.map((parameter, index) => tableUse(parameter, texts[index]!, outer))
+  for (const use of uses)
+    if (use) refuseSkippedRules('Raw SQL', use.table, WRITES.test(texts.join(' ')), outer.context)
   const levelAt = levelsOf(texts, uses, outer)
   return raw(
     texts,
@@ -78,6 +83,7 @@ function tableUse(
   if (node.kind !== 'TableNode') return undefined
   if (!BEFORE_TABLE.test(before) && sourceNamed(node as TableNode, level)) return undefined
   const use = modelAt(node, level, 'read')
+  if (!use && !level.cte(nameOf(node)!)) vetRealName(node as TableNode, level.context)
   if (!use?.table.deletedAt || level.context.options.paranoid === false) return use
   throw new Error(
     `Raw SQL cannot hide the soft-deleted rows of "${nameOf(node)}". Select from it with the ` +

@@ -1,6 +1,14 @@
 import type { OperationNode, ReferenceNode, TableNode } from 'kysely'
 import { aliased, columnNode, joined, nameOf, raw, reference, tableNode } from '../../util/nodes.js'
-import { describeReference, UNKNOWN, type Source } from '../values/relation.js'
+import { visibleAttributes } from '../scopes/enforced.js'
+import { refuseGettersAmong } from '../values/getters.js'
+import {
+  describeReference,
+  seenThrough,
+  UNKNOWN,
+  type Column,
+  type Source,
+} from '../values/relation.js'
 import { bindIn, type Binding, type QueryLevel } from './query-level.js'
 
 export function resolveReference(node: ReferenceNode, level: QueryLevel): OperationNode {
@@ -81,11 +89,21 @@ export function resolveTableArgument(node: TableNode, level: QueryLevel): Operat
 /** A table as a value, as in `jsonAgg('pet')`: its keys must be the attributes, not the columns. */
 export function resolveWholeRow(node: TableNode, level: QueryLevel): OperationNode {
   const source = sourceNamed(node, level)
-  if (!source?.table) return node
+  if (!source) return node
+  const { table, relation } = source
+  const all: readonly Column[] = table
+    ? table.stored.map((attribute) => seenThrough(source, { name: attribute.name, attribute }))
+    : relation.columns
+  const visible = table && visibleAttributes(table, level.context)
+  const shown = all.filter((one) => (visible ? visible.includes(one.attribute!) : !one.isExcluded))
+  if (level.context.options.accessors) refuseGettersAmong(shown)
+  const sqlNameOf = ({ name, attribute }: Column): string => (table ? attribute!.column : name!)
+  const isAsItIs =
+    shown.length === all.length && all.every((one) => !table || one.name === sqlNameOf(one))
+  if (isAsItIs && !table) return node
   const qualifier = qualifierOf(source, level) ?? source.qualifier!
-  const { stored } = source.table
-  if (stored.every(({ name, column }) => name === column)) return qualifier
-  const columns = stored.map(({ name, column }) => aliased(reference(qualifier, column), name))
+  if (isAsItIs) return qualifier
+  const columns = shown.map((one) => aliased(reference(qualifier, sqlNameOf(one)), one.name!))
   const row = tableNode('kysely_row')
   // The condition keeps the missing row of an outer join null.
   return raw(

@@ -3,13 +3,8 @@ import { mapChildren, nameOf, raw, unwrap, type Mutable } from '../../util/nodes
 import { encodeComparison } from '../values/comparisons.js'
 import { encodeColumn } from '../values/encode.js'
 import { withJsonRestored } from '../values/json.js'
-import {
-  describeQuery,
-  describeReference,
-  relationOf,
-  unite,
-  type Relation,
-} from '../values/relation.js'
+import { describeQuery, describeReference, relationOf, type Relation } from '../values/relation.js'
+import { unite } from '../values/union.js'
 import { resolveExpression } from './expression.js'
 import type { QueryLevel } from './query-level.js'
 import { resolveSelections } from './selections.js'

@@ -1,9 +1,14 @@
 import type { AliasNode, OperationNode, ReferenceNode, SelectionNode, TableNode } from 'kysely'
 import { aliased, nameOf, reference, selection, STAR } from '../../util/nodes.js'
 import type { ModelTable } from '../catalog/model-table.js'
+import { cannotFollow, visibleAttributes } from '../scopes/enforced.js'
+import { refusePackedGetters } from '../values/getters.js'
 import {
   columnOf,
   describeReference,
+  EVERY_COLUMN,
+  relationOf,
+  seenThrough,
   UNKNOWN,
   type Column,
   type Relation,
@@ -37,9 +42,17 @@ export function resolveSelections(nodes: readonly OperationNode[], level: QueryL
     const name = nameOf(item)
     const resolved = resolveExpression(item.kind === 'AliasNode' ? item.node : item, level)
     const written = item.kind === 'AliasNode' ? { ...item, node: resolved } : named(resolved, name)
-    const column =
-      columnOf(resolved) ?? (written.kind === 'AliasNode' && { origins: [written as AliasNode] })
-    output.columns.push({ ...column, name })
+    const column: Column | false =
+      columnOf(resolved) ??
+      (written.kind === 'AliasNode' && { name, origins: [written as AliasNode] })
+    // A scalar subquery has a row of its own, or none.
+    const own =
+      column && column.row && relationOf(resolved) !== UNKNOWN
+        ? seenThrough({ name: `#${output.columns.length}`, isOptional: true }, column)
+        : column
+    if (level.context.options.accessors && !(column && column.attribute))
+      refusePackedGetters(resolved)
+    output.columns.push({ ...own, name, isExcluded: false })
     output.selections.push(selection(written))
   }
   return output
@@ -52,22 +65,50 @@ function named(node: OperationNode, name: string | undefined): OperationNode {
 function addStar(output: Output, item: OperationNode, level: QueryLevel): void {
   const { table } = item as Partial<ReferenceNode>
   const sources = table ? [sourceNamed(table, level)] : level.sources.filter((one) => !one.isHidden)
-  if (!sources.some((source) => source?.table)) {
+  if (!sources.some((source) => source && isListed(source))) {
     output.selections.push(selection(item))
     for (const source of sources) addColumnsOf(output, source)
     return
   }
   const isQualified = table !== undefined || level.sourceCount > 1
   for (const source of sources as Source[]) {
-    if (!source.table) {
+    if (!isListed(source)) {
       output.selections.push(selection(starOf(source)))
       addColumnsOf(output, source)
       continue
     }
-    const all = allOf(source.table, isQualified ? qualifierOf(source, level) : undefined)
-    output.columns.push(...all.columns)
-    output.selections.push(...all.selections)
+    const qualifier = isQualified ? qualifierOf(source, level) : undefined
+    const { columns, selections } = source.table
+      ? allOf(source.table, qualifier)
+      : listOf(source.relation.columns, qualifier, ({ name }) => name!)
+    const visible = source.table && visibleAttributes(source.table, level.context)
+    if (visible?.length === 0) throw cannotFollow(source.table!, 'leaves selectAll() no attribute')
+    const hidesSome = visible && visible.length < columns.length
+    columns.forEach((column, place) => {
+      const isExcluded = hidesSome ? !visible.includes(column.attribute!) : column.isExcluded
+      if (isExcluded && item !== EVERY_COLUMN) return
+      output.columns.push(seenThrough(source, isExcluded ? { ...column, isExcluded } : column))
+      output.selections.push(selections[place]!)
+    })
   }
+}
+
+/** Whether a `*` has to be spelt out for this source. */
+function isListed({ table, relation }: Source): boolean {
+  return table !== undefined || relation.columns.some(({ isExcluded }) => isExcluded)
+}
+
+function listOf(
+  columns: readonly Column[],
+  qualifier: TableNode | undefined,
+  sqlNameOf: (column: Column) => string,
+): Selected {
+  const selections = columns.map((column) =>
+    selection(
+      named(describeReference(reference(qualifier, sqlNameOf(column)), column), column.name),
+    ),
+  )
+  return { columns, selections, isOpen: false }
 }
 
 const lastList = (): { name?: string; all?: Selected } => ({})
@@ -78,20 +119,15 @@ function allOf(table: ModelTable, qualifier: TableNode | undefined): Selected {
   const name = qualifier && nameOf(qualifier)
   if (last.all && last.name === name) return last.all
   const columns = table.stored.map((attribute) => ({ name: attribute.name, attribute }))
-  const selections = columns.map((column) =>
-    selection(
-      named(describeReference(reference(qualifier, column.attribute.column), column), column.name),
-    ),
-  )
   last.name = name
-  return (last.all = { columns, selections, isOpen: false })
+  return (last.all = listOf(columns, qualifier, ({ attribute }) => attribute!.column))
 }
 
 function addColumnsOf(output: Output, source: Source | undefined): void {
   const { columns, isOpen } = source?.relation ?? UNKNOWN
   if (isOpen) output.knownPlaces ??= output.columns.length
   output.isOpen ||= isOpen
-  output.columns.push(...columns)
+  output.columns.push(...columns.map((column) => seenThrough(source!, column)))
 }
 
 function starOf({ qualifier, name }: Source): ReferenceNode {

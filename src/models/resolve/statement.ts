@@ -29,11 +29,13 @@ export function resolveStatement(
   const [written, ownOptions] = takeCompileOptions(node)
   const level = enter(around, ownOptions)
   const own = written.with ? { ...written, with: resolveWith(written.with, level) } : written
-  const { grammar, options, now } = level.context
+  const { grammar, options, now, scopes, checks } = level.context
   const context: RuleContext = {
     grammar,
     options,
     now,
+    scopes,
+    checks,
     modelAt: (item, role) => modelAt(item, level, role),
   }
   const statement = RULES.reduce<StatementNode>((current, rule) => rule(current, context), own)

@@ -4,6 +4,7 @@ import { relationOf, UNKNOWN } from '../values/relation.js'
 import { resolveExpression } from './expression.js'
 import { addAliasedModel, modelAt, realTable, unaliasedSource } from './model-tables.js'
 import type { QueryLevel } from './query-level.js'
+import { vetRealName } from './real-names.js'
 
 /**
  * Resolves an item of `from`, `join` or `using`, and adds it to the level. A subquery sees the
@@ -23,7 +24,9 @@ export function addSource(
   const plain = unwrap(inner)
   if (plain.kind === 'TableNode') {
     const { table } = plain as TableNode
-    const relation = (table.schema ? undefined : level.cte(table.identifier.name)) ?? UNKNOWN
+    const cte = table.schema ? undefined : level.cte(table.identifier.name)
+    if (!cte) vetRealName(plain as TableNode, level.context)
+    const relation = cte ?? UNKNOWN
     level.sources.push({ name, qualifier: isAliased ? qualifier : (plain as TableNode), relation })
     return item
   }
@@ -48,7 +51,13 @@ function rawAliasName(item: OperationNode): string | undefined {
 /** Most engines take no alias on the table of a write, so its columns go by its real name. */
 export function addTarget(item: OperationNode, level: QueryLevel): OperationNode {
   const use = modelAt(item, level, 'written')
-  if (!use) return addSource(item, level)
+  if (!use) {
+    // A CTE of this name would hide the table from reads, but not from this write.
+    const table = unwrap(item.kind === 'AliasNode' ? (item as AliasNode).node : item)
+    if (table.kind === 'TableNode' && !level.context.grammar.writableCtes)
+      vetRealName(table as TableNode, level.context)
+    return addSource(item, level)
+  }
   if (use.isAliased) return addAliasedModel(use, level, 'written')
   level.sources.push(unaliasedSource(use))
   return realTable(use, level, 'written')
@@ -57,7 +66,9 @@ export function addTarget(item: OperationNode, level: QueryLevel): OperationNode
 /** Each `on` sees the tables up to its own. */
 export function addJoins(joins: readonly JoinNode[], level: QueryLevel): JoinNode[] {
   return joins.map((join) => {
+    if (/Right|Full/.test(join.joinType)) for (const one of level.sources) one.isOptional = true
     const table = addSource(join.table, level, /Lateral|Apply/.test(join.joinType))
+    if (/Left|Full|Outer/.test(join.joinType)) level.sources.at(-1)!.isOptional = true
     return { ...join, table, on: join.on && resolveExpression(join.on, level) }
   })
 }

@@ -3,6 +3,7 @@ import { nameOf } from '../../util/nodes.js'
 import { tableOf, type ModelTable } from '../catalog/model-table.js'
 import type { Source } from '../values/relation.js'
 import { bindIn, type QueryLevel } from './query-level.js'
+import { refuseSkippedRules } from './skipped-rules.js'
 
 type Write = 'insert' | 'update' | 'delete' | 'merge'
 
@@ -14,6 +15,8 @@ export function refuseWriteThroughCte(
   updates: readonly ColumnUpdateNode[] = [],
 ): void {
   if (target.table || !context.grammar.writableCtes) return
+  for (const table of modelsBehind(target))
+    refuseSkippedRules(`A write through "${target.name}"`, table, true, context)
   const { force, silent } = context.options
   const may = (kind: Write): boolean => write === kind || write === 'merge'
   const assigned = updates.map(

@@ -6,15 +6,17 @@ import type {
   ValuesItemNode,
   ValuesNode,
 } from 'kysely'
-import { defaultDiffersByRow } from '../../sequelize/models.js'
-import { aliased, columnNode, itemsOf, raw, selection, STAR, valueNode } from '../../util/nodes.js'
+import { literal } from 'sequelize'
+import { isEnforcing } from '../../dialect/index.js'
+import { defaultDiffersByRow, uuidVersionOf } from '../../sequelize/models.js'
+import { aliased, columnNode, itemsOf, raw, selection, STAR } from '../../util/nodes.js'
 import type { StatementNode } from '../../util/statements.js'
 import type { Attribute } from '../catalog/attribute.js'
 import type { ModelTable } from '../catalog/model-table.js'
+import { cellOf, DEFAULT } from '../values/cells.js'
 import { pendingValue } from '../values/encode.js'
 import { mapInserts, type RuleContext } from './rule.js'
 
-const DEFAULT: OperationNode = { kind: 'DefaultInsertValueNode' }
 const NO_VALUES: ValuesItemNode = { kind: 'PrimitiveValueListNode', values: [] }
 
 /** Gives inserted rows their `defaultValue`s and timestamps. */
@@ -26,9 +28,10 @@ export function fillDefaults(node: StatementNode, context: RuleContext): Stateme
 function fillInsert(
   node: InsertQueryNode,
   table: ModelTable,
-  { now, grammar }: RuleContext,
+  context: RuleContext,
   isMerge: boolean,
 ): InsertQueryNode {
+  const { now, grammar } = context
   const isSelect = node.values !== undefined && node.values.kind !== 'ValuesNode'
   if (isSelect && !node.columns) {
     throw new Error(
@@ -40,19 +43,24 @@ function fillInsert(
     const attribute = table.writtenAttribute(column.name)
     return attribute && table.mainOf(attribute)
   })
-  // A default such as UUIDV4 is left out of a select or a merge, whose rows would all get one value.
+  // One value would go to every row of a select or a merge, so the server has to make such a default.
+  const isByServer = ({ definition }: Attribute): boolean =>
+    (isSelect || isMerge) && defaultDiffersByRow(definition)
   const defaulted = table.defaulted.filter(
-    ({ definition }) => !((isSelect || isMerge) && defaultDiffersByRow(definition)),
+    (one) => !isByServer(one) || (!given.includes(one) && serverDefault(one, context)),
   )
   const added = defaulted.filter((attribute) => !given.includes(attribute))
   const columns = [...(node.columns ?? []), ...added.map(({ name }) => columnNode(name))]
-  const valueOf = (attribute: Attribute): unknown => table.defaultOf(attribute, now)
+  const valueOf = (attribute: Attribute): unknown =>
+    isByServer(attribute) ? serverDefault(attribute, context) : table.defaultOf(attribute, now)
   if (isSelect) {
     const values = added.map((one, index) =>
       aliased(pendingValue(one, valueOf(one)), `default_${index}`),
     )
+    // Under `distinct` or a union, a new UUID would keep repeated rows apart.
+    const wraps = grammar.typesParametersEarly || added.some(isByServer)
     return added.length > 0
-      ? { ...node, columns, values: selectAlso(node.values, values, grammar.typesParametersEarly) }
+      ? { ...node, columns, values: selectAlso(node.values, values, wraps) }
       : node
   }
 
@@ -77,6 +85,20 @@ function fillInsert(
   const values: ValuesNode = { kind: 'ValuesNode', values: rows }
   const filled = { ...node, columns, values, defaultValues: undefined }
   return grammar.omitsNewIds && idPlace >= 0 ? withoutNewIds(filled, idPlace, table) : filled
+}
+
+/** Undefined leaves the column to the table's own default, which a migration may have given it. */
+function serverDefault(attribute: Attribute, { grammar, options }: RuleContext): unknown {
+  const { name, definition, typeKey } = attribute
+  if (!definition.primaryKey && !isEnforcing(options)) return undefined
+  const version = /^(UUID|STRING|CHAR|TEXT)$/.test(typeKey) && uuidVersionOf(definition)
+  const sql = version && grammar.newUuid(version)
+  if (sql) return literal(sql)
+  if (!isEnforcing(options) && !grammar.storesNullKeys) return undefined
+  throw new Error(
+    `The database cannot make the default of ${definition.Model.name}.${name} for each row of a ` +
+      `select or a merge. Give "${name}" a value, or read the rows and insert them with values().`,
+  )
 }
 
 function withoutNewIds(node: InsertQueryNode, idPlace: number, table: ModelTable): InsertQueryNode {
@@ -104,14 +126,10 @@ function valueAt(row: ValuesItemNode, place: number): unknown {
     : row.values[place]
 }
 
-function cellOf(value: unknown): OperationNode {
-  return value === undefined ? DEFAULT : valueNode(value)
-}
-
 function selectAlso(
   source: OperationNode,
   values: readonly OperationNode[],
-  typesEarly: boolean | undefined,
+  wrapsDistinct: boolean,
 ): SelectQueryNode {
   const select = source as SelectQueryNode
   const added = values.map(selection)
@@ -119,11 +137,11 @@ function selectAlso(
     select,
     ...(select.setOperations ?? []).map(({ expression }) => expression as SelectQueryNode),
   ]
-  const isTypedAsText = typesEarly && (select.setOperations || select.frontModifiers)
-  if (branches.every(({ selections }) => selections) && !isTypedAsText) {
+  const isWrapped = wrapsDistinct && (select.setOperations || select.frontModifiers)
+  if (branches.every(({ selections }) => selections) && !isWrapped) {
     const setOperations = select.setOperations?.map((one) => ({
       ...one,
-      expression: selectAlso(one.expression, values, typesEarly),
+      expression: selectAlso(one.expression, values, wrapsDistinct),
     }))
     return { ...select, selections: [...select.selections!, ...added], setOperations }
   }

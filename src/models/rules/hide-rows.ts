@@ -1,15 +1,24 @@
-import type { JoinNode, MergeQueryNode, OperationNode, SelectQueryNode } from 'kysely'
-import { aliased, conjunction, nameOf, selection, STAR, whereWith } from '../../util/nodes.js'
+import type {
+  InsertQueryNode,
+  JoinNode,
+  MergeQueryNode,
+  OperationNode,
+  SelectQueryNode,
+} from 'kysely'
+import { aliased, conjunction, nameOf, selection, whereWith } from '../../util/nodes.js'
 import {
   declarationOf,
   matchOf,
   othersOf,
+  replacesRows,
   targetsOf,
   whenWith,
   type StatementNode,
   type UpdateOrDelete,
 } from '../../util/statements.js'
 import type { ModelUse } from '../catalog/model-use.js'
+import { cannotFollow, enforcedConditions, enforcedScope } from '../scopes/enforced.js'
+import { EVERY_COLUMN } from '../values/relation.js'
 import type { RuleContext } from './rule.js'
 
 interface Filtered {
@@ -19,33 +28,66 @@ interface Filtered {
   readonly conditions: readonly OperationNode[]
 }
 
-/** Keeps soft-deleted rows out of everything that a statement reads or updates. */
-export function hideDeleted(node: StatementNode, context: RuleContext): StatementNode {
-  if (node.kind === 'InsertQueryNode' || context.options.paranoid === false) return node
+/** A model in a query, with what its rows have to meet. */
+interface Limited {
+  readonly use: ModelUse
+  readonly conditions: readonly OperationNode[]
+}
+
+/** Keeps soft-deleted rows, and those outside an enforced scope, out of a statement's reach. */
+export function hideRows(node: StatementNode, context: RuleContext): StatementNode {
+  if (node.kind === 'InsertQueryNode') return hideInConflict(node, context)
   if (node.kind === 'MergeQueryNode') return hideInMerge(node, context)
   if (node.kind !== 'SelectQueryNode') return hideInWrite(node, context)
   if (!node.from) return node
-  const isParanoid = (item: OperationNode): boolean =>
-    paranoidAt(item, context, 'read') !== undefined
-  if (!node.from.froms.some(isParanoid) && !node.joins?.some(({ table }) => isParanoid(table)))
+  const mayHide = (item: OperationNode): boolean => {
+    const table = context.modelAt(item, 'read')?.table
+    return Boolean(table && (table.deletedAt ?? enforcedScope(table, context)))
+  }
+  if (!node.from.froms.some(mayHide) && !node.joins?.some(({ table }) => mayHide(table)))
     return node
-  const { froms, joins, conditions } = filterTables(node.from.froms, node.joins, context, [])
+  const { froms, joins, conditions } = filterTables(node.from.froms, node.joins, (item) =>
+    limit(context.modelAt(item, 'read'), context, 'read'),
+  )
   return { ...node, from: { ...node.from, froms }, joins, where: whereWith(node.where, conditions) }
+}
+
+/** Which soft-deleted rows a delete takes is left to the soft-delete rule: with `force`, all of them. */
+function limit(
+  use: ModelUse | undefined,
+  context: RuleContext,
+  place: 'read' | 'write' | 'delete',
+): Limited | undefined {
+  if (!use) return undefined
+  const { table, qualifier } = use
+  const conditions = enforcedConditions(
+    table,
+    nameOf(qualifier)!,
+    context,
+    place === 'read' ? undefined : 'copied',
+  )
+  const isParanoid = context.options.paranoid ?? enforcedScope(table, context)?.paranoid ?? true
+  if (table.deletedAt && isParanoid && place !== 'delete')
+    conditions.unshift(table.isAlive(qualifier))
+  return conditions.length > 0 ? { use, conditions } : undefined
 }
 
 function hideInWrite(node: UpdateOrDelete, context: RuleContext): UpdateOrDelete {
   const targets = targetsOf(node)
   const isDelete = node.kind === 'DeleteQueryNode'
-  // The rows that a delete removes are left to the soft-delete rule: with `force`, it takes them all.
-  const exempt = isDelete ? targets.map((target) => declarationOf(target, node)) : []
-  const { froms, joins, conditions } = filterTables(othersOf(node), node.joins, context, exempt)
-  const own = targets
-    .filter((target) => !isDelete && !declarationOf(target, node))
-    .flatMap((target) => paranoidAt(target, context, 'written') ?? [])
-  const where = whereWith(node.where, [
-    ...own.map(({ table, qualifier }) => table.isAlive(qualifier)),
-    ...conditions,
-  ])
+  const place = isDelete ? 'delete' : 'write'
+  const declarations = targets.map((target) => declarationOf(target, node))
+  const direct = targets.filter((_, index) => !declarations[index])
+  // A table that is written cannot become a subquery, so a scope on it goes in `where`.
+  const isDeleted = (item: OperationNode): boolean => isDelete && declarations.includes(item)
+  const { froms, joins, conditions } = filterTables(othersOf(node), node.joins, (item) =>
+    isDeleted(item) ? undefined : limit(context.modelAt(item, 'read'), context, 'write'),
+  )
+  const own = [
+    ...direct.map((target) => context.modelAt(target, 'written')),
+    ...declarations.map((item) => (item && isDelete ? context.modelAt(item, 'read') : undefined)),
+  ].flatMap((use) => limit(use, context, place)?.conditions ?? [])
+  const where = whereWith(node.where, [...own, ...conditions])
   return isDelete
     ? { ...node, using: node.using && { ...node.using, tables: froms }, joins, where }
     : { ...node, from: node.from && { ...node.from, froms }, joins, where }
@@ -55,61 +97,66 @@ function hideInWrite(node: UpdateOrDelete, context: RuleContext): UpdateOrDelete
 function filterTables(
   items: readonly OperationNode[],
   joins: readonly JoinNode[] | undefined,
-  context: RuleContext,
-  exempt: readonly (OperationNode | undefined)[],
+  limitAt: (item: OperationNode) => Limited | undefined,
 ): Filtered {
-  const useAt = (item: OperationNode): ModelUse | undefined =>
-    exempt.includes(item) ? undefined : paranoidAt(item, context, 'read')
   const lastFull = joins?.findLastIndex(({ joinType }) => joinType === 'FullJoin') ?? -1
   // In `from a, b right join c`, engines disagree on whether `a` is on the optional side.
   const isAmbiguous = items.length > 1 && joins?.some(({ joinType }) => joinType === 'RightJoin')
   let pending: OperationNode[] = []
   const froms = items.map((item) => {
-    const use = useAt(item)
-    if (use && (lastFull >= 0 || isAmbiguous)) return liveRows(use)
-    if (use) pending.push(use.table.isAlive(use.qualifier))
+    const limited = limitAt(item)
+    if (limited && (lastFull >= 0 || isAmbiguous)) return visibleRows(limited.use)
+    if (limited) pending.push(...limited.conditions)
     return item
   })
   const filteredJoins = joins?.map((join, index) => {
-    const use = useAt(join.table)
+    const limited = limitAt(join.table)
     const { joinType } = join
     if (joinType === 'RightJoin') {
       // The tables before it are the optional side; its own rows are filtered further on.
       join = withOn(join, pending)
       pending = []
     }
-    if (!use) return join
-    if (index <= lastFull || joinType === 'OuterApply') return { ...join, table: liveRows(use) }
+    if (!limited) return join
+    if (index <= lastFull || joinType === 'OuterApply')
+      return { ...join, table: visibleRows(limited.use) }
     if (/Left/.test(joinType) || (/Inner/.test(joinType) && join.on))
-      return withOn(join, [use.table.isAlive(use.qualifier)])
-    pending.push(use.table.isAlive(use.qualifier))
+      return withOn(join, limited.conditions)
+    pending.push(...limited.conditions)
     return join
   })
   return { froms, joins: filteredJoins, conditions: pending }
 }
 
 function hideInMerge(node: MergeQueryNode, context: RuleContext): MergeQueryNode {
-  if (!node.using) return node
-  const target = paranoidAt(node.into, context, 'written')
-  const source = paranoidAt(node.using.table, context, 'read')
-  // Filtered in `on`, a deleted source row would count as unmatched, and be inserted.
-  const using = source ? { ...node.using, table: liveRows(source) } : node.using
+  if (!node.using || context.options.isWriteChecked) return node
+  const target = limit(context.modelAt(node.into, 'written'), context, 'write')
+  const source = limit(context.modelAt(node.using.table, 'read'), context, 'read')
+  // Filtered in `on`, a hidden source row would count as unmatched, and be inserted.
+  const using = source ? { ...node.using, table: visibleRows(source.use) } : node.using
   if (!target) return { ...node, using }
-  const alive = target.table.isAlive(target.qualifier)
   const whens = node.whens?.map((when) => {
     const { not, bySource } = matchOf(when)
-    return not && bySource ? whenWith(when, alive) : when
+    return not && bySource ? target.conditions.reduce(whenWith, when) : when
   })
-  return { ...node, using: withOn(using, [alive]), whens }
+  return { ...node, using: withOn(using, target.conditions), whens }
 }
 
-function paranoidAt(
-  item: OperationNode,
-  context: RuleContext,
-  role: 'read' | 'written',
-): ModelUse | undefined {
-  const use = context.modelAt(item, role)
-  return use?.table.deletedAt ? use : undefined
+/** A conflict update still reaches a soft-deleted row, which holds its keys, but none outside the scope. */
+function hideInConflict(node: InsertQueryNode, context: RuleContext): InsertQueryNode {
+  const { onConflict, onDuplicateKey } = node
+  const changesRows = onConflict?.updates ?? onDuplicateKey ?? replacesRows(node)
+  if (!changesRows || context.options.isWriteChecked) return node
+  const limited = limit(context.modelAt(node.into!, 'written'), context, 'delete')
+  if (!limited) return node
+  if (!onConflict || replacesRows(node)) {
+    throw cannotFollow(
+      limited.use.table,
+      'cannot limit the rows that a replace or onDuplicateKeyUpdate() reaches, as upsert() can',
+    )
+  }
+  const updateWhere = whereWith(onConflict.updateWhere, limited.conditions)
+  return { ...node, onConflict: { ...onConflict, updateWhere } }
 }
 
 function withOn(join: JoinNode, conditions: readonly OperationNode[]): JoinNode {
@@ -117,11 +164,11 @@ function withOn(join: JoinNode, conditions: readonly OperationNode[]): JoinNode 
   return { ...join, on: { kind: 'OnNode', on: conjunction(join.on?.on, conditions) } }
 }
 
-/** `(select * from model) as name`. This rule adds the condition when it is called for that select. */
-function liveRows({ node, qualifier }: ModelUse): OperationNode {
+/** `(select * from model) as name`. This rule adds the conditions when it is called for that select. */
+function visibleRows({ node, qualifier }: ModelUse): OperationNode {
   const select: SelectQueryNode = {
     kind: 'SelectQueryNode',
-    selections: [selection(STAR)],
+    selections: [selection(EVERY_COLUMN)],
     from: { kind: 'FromNode', froms: [node] },
   }
   return aliased(select, nameOf(qualifier)!)

@@ -1,6 +1,7 @@
 import type { InsertQueryNode, OperationNode } from 'kysely'
 import type { CompileOptions } from '../../dialect/index.js'
 import type { Grammar } from '../../engines/engine.js'
+import type { Scope } from '../../sequelize/scopes.js'
 import {
   declarationOf,
   targetsOf,
@@ -9,6 +10,7 @@ import {
 } from '../../util/statements.js'
 import type { ModelTable } from '../catalog/model-table.js'
 import type { ModelUse, Role } from '../catalog/model-use.js'
+import type { Check } from '../values/written-row.js'
 
 /** What a rule knows of the statement that it is given. */
 export interface RuleContext {
@@ -16,6 +18,10 @@ export interface RuleContext {
   readonly options: CompileOptions
   /** One moment for every timestamp in a query. */
   readonly now: Date
+  /** The models' scopes as they were first read for this query. */
+  readonly scopes: Map<ModelTable, Scope>
+  /** What has to pass before the query is sent, each time that it runs. */
+  readonly checks: Check[]
   /** The model that an item of `from`, a join or `into` stands for, if it is one. */
   readonly modelAt: (item: OperationNode, role: Role) => ModelUse | undefined
 }

@@ -2,12 +2,17 @@ import type {
   ColumnUpdateNode,
   DeleteQueryNode,
   MergeQueryNode,
-  RawNode,
   UpdateQueryNode,
   WhenNode,
 } from 'kysely'
 import { assignment, reference, whereWith } from '../../util/nodes.js'
-import { declarationOf, matchOf, whenWith, type StatementNode } from '../../util/statements.js'
+import {
+  declarationOf,
+  isDeletion,
+  matchOf,
+  whenWith,
+  type StatementNode,
+} from '../../util/statements.js'
 import type { ModelUse } from '../catalog/model-use.js'
 import { pendingValue } from '../values/encode.js'
 import { targetModels, type RuleContext } from './rule.js'
@@ -58,7 +63,7 @@ function softenMerge(node: MergeQueryNode, context: RuleContext): MergeQueryNode
   const use = context.modelAt(node.into, 'written')
   if (!use?.table.deletedAt) return node
   const whens = node.whens?.map((when) => {
-    if ((when.result as Partial<RawNode> | undefined)?.sqlFragments?.[0] !== 'delete') return when
+    if (!isDeletion(when.result)) return when
     const result: UpdateQueryNode = {
       kind: 'UpdateQueryNode',
       updates: [markDeleted(use, context)],

@@ -143,5 +143,5 @@ function writeOrmWhere<Sql>(
 ): Sql[] {
   const texts = where ? whereAroundQualifiers(place.model, where) : ['']
   const qualifiers = texts.slice(1).map(() => writer.output.qualifier(place.alias))
-  return texts.join('') ? [writer.output.splice(texts, qualifiers)] : []
+  return texts.join('') ? [writer.sql`(${writer.output.splice(texts, qualifiers)})`] : []
 }

@@ -11,7 +11,7 @@ import {
   tableNode,
   valueNode,
 } from '../../util/nodes.js'
-import { includesOf } from '../catalog/associations.js'
+import { includesOf, type ScopeInclude } from '../catalog/associations.js'
 import { tableOf } from '../catalog/model-table.js'
 import { modelNode } from '../catalog/model-use.js'
 import { writeAny, writeScope, type Place } from './conditions.js'
@@ -31,32 +31,54 @@ export const nodeWriter = new SqlWriter<OperationNode>({
     }),
 })
 
-/** What a scope asks of the rows of a table in a Kysely query. `isWritten` is for a write's target. */
-export function scopeConditions(place: Place, scope: Scope, isWritten = false): OperationNode[] {
+/**
+ * What a subquery may do in a MySQL write. It reads the written table only through a copy, and in
+ * `on duplicate key update`, MySQL 5.7 does not let it see the row either.
+ */
+export type SubqueryLimit = 'copied' | 'uncorrelated'
+
+/** What a scope asks of the rows of a table in a Kysely query. */
+export function scopeConditions(
+  place: Place,
+  scope: Scope,
+  limit?: SubqueryLimit,
+): OperationNode[] {
   const { model, alias } = place
   const { primaryKey, finderAlias } = tableOf(model)
-  if (primaryKey.length === 0 || !hasOwnSql(model, scope))
-    return writeScope(nodeWriter, place, scope)
+  const isPastLimit = ({ link }: ScopeInclude): boolean =>
+    limit === 'uncorrelated' || link.model.tableName === model.tableName
+  const goesByKey =
+    hasOwnSql(model, scope) || (limit && requiredIncludes(model, scope).some(isPastLimit))
+  if (!goesByKey || primaryKey.length === 0) return writeScope(nodeWriter, place, scope)
   // The scope's own SQL calls the table as the ORM does, so it gets a table of that name.
   const keyOf = (name: string): OperationNode[] =>
     primaryKey.map((attribute) => nodeWriter.output.column(name, attribute))
   const where = nodeWriter.all(writeScope(nodeWriter, { model, alias: finderAlias }, scope))
   const keys = everyRow({
     ...selectFrom(aliased(modelNode(model), finderAlias), keyOf(finderAlias), where),
-    // MySQL lets a write read its own table only through a copy, which `distinct` forces.
-    frontModifiers: isWritten ? [{ kind: 'SelectModifierNode', modifier: 'Distinct' }] : undefined,
+    // `distinct` keeps MySQL from merging the copy into the statement.
+    frontModifiers: limit && [{ kind: 'SelectModifierNode', modifier: 'Distinct' }],
   })
   const own = keyOf(alias)
+  if (limit) {
+    const copy = selectFrom(aliased(keys, KEYS), keyOf(KEYS), nodeWriter.all([]))
+    return [nodeWriter.sql`(${nodeWriter.join(own, ', ')}) in ${copy}`]
+  }
   const isSame = nodeWriter.all(keyOf(KEYS).map((key, index) => binary(key, '=', own[index]!)))
   const one = aliased(raw(['1']), 'one')
   return [writeAny(nodeWriter, model, selectFrom(aliased(keys, KEYS), [one], isSame))]
 }
 
 export function hasOwnSql(model: AnyModel, scope: Scope): boolean {
-  return (
-    namesColumns(scope.where) ||
-    includesOf(model, scope).some((one) => one.isRequired && hasOwnSql(one.link.model, one.scope))
-  )
+  const scopes = [scope, ...requiredIncludes(model, scope).map((include) => include.scope)]
+  return scopes.some(({ where }) => namesColumns(where))
+}
+
+/** At every depth. */
+function requiredIncludes(model: AnyModel, scope: Scope): ScopeInclude[] {
+  return includesOf(model, scope)
+    .filter(({ isRequired }) => isRequired)
+    .flatMap((include) => [include, ...requiredIncludes(include.link.model, include.scope)])
 }
 
 function selectFrom(
@@ -73,5 +95,5 @@ function selectFrom(
 }
 
 function everyRow(node: SelectQueryNode): SelectQueryNode {
-  return withCompileOptions(node, { paranoid: false })
+  return withCompileOptions(node, { paranoid: false, scopes: false, hooks: false })
 }

@@ -35,7 +35,11 @@ export function rowDecoder(
  * A later `*` of a table without a model could overwrite a column that is about to be decoded.
  * Repeating such columns at the end makes the model's value the one that the row keeps.
  */
-export function keepDecodedColumns<T extends OperationNode>(query: T, relation: Relation): T {
+export function keepDecodedColumns<T extends OperationNode>(
+  query: T,
+  relation: Relation,
+  runsGetters = false,
+): T {
   const { selections, setOperations } = query as Partial<SelectQueryNode>
   const { columns, isOpen } = relation
   if (!isOpen || !selections || setOperations) return query
@@ -45,7 +49,11 @@ export function keepDecodedColumns<T extends OperationNode>(query: T, relation: 
     const { attribute } =
       columnOf(selection.kind === 'AliasNode' ? selection.node : selection) ?? {}
     const isLast = columns.findLast((column) => column.name === name)?.attribute === attribute
-    return index < lastStar && isLast && attribute?.decoder() !== undefined
+    return (
+      index < lastStar &&
+      isLast &&
+      (attribute?.decoder() !== undefined || (runsGetters && attribute?.hasGetter))
+    )
   })
   return { ...query, selections: [...selections, ...exposed] }
 }

@@ -1,6 +1,6 @@
 import type { AliasNode, OperationNode, ParensNode, RawNode, TableNode } from 'kysely'
 import { noteNode, noteOf } from '../../dialect/index.js'
-import { unwrap, type Mutable } from '../../util/nodes.js'
+import { STAR, unwrap, type Mutable } from '../../util/nodes.js'
 import type { Attribute } from '../catalog/attribute.js'
 import type { ModelTable } from '../catalog/model-table.js'
 
@@ -14,8 +14,23 @@ export interface Column {
   readonly isMixed?: boolean
   /** Set when a union also puts values in it that decode differently. */
   readonly clash?: Attribute | undefined
+  /** The model's row that it comes from. Set only for a model that has getters. */
+  readonly row?: ModelRow | undefined
+  /** Set when a union mixes this attribute, which has a getter, with other values. */
+  readonly mixedGetter?: Attribute | undefined
+  /** Set for an attribute that a scope leaves out of `selectAll()`, under {@link EVERY_COLUMN}. */
+  readonly isExcluded?: boolean
   /** The selections that compute it. Their values are encoded once its use shows their type. */
   readonly origins?: readonly Mutable<AliasNode>[] | undefined
+}
+
+/** A getter can read the other attributes of its row, so it has to know which columns those are. */
+export interface ModelRow {
+  /** Equal for the columns of one row, and for no others. */
+  readonly id: string
+  readonly table: ModelTable
+  /** Set after an outer join or a scalar subquery, where nulls can mean that there is no row. */
+  readonly isOptional?: boolean | undefined
 }
 
 /** The columns that a query gives. */
@@ -45,6 +60,26 @@ export interface Source {
   readonly isHidden?: boolean
   /** Set where `excluded.column` has to be written as MySQL's `values(column)`. */
   readonly isValuesFunction?: boolean
+  /** Set once an outer join has made its row optional. */
+  isOptional?: boolean
+}
+
+/** A `*` that also selects what a scope excludes, for a subquery that stands in for a model's table. */
+export const EVERY_COLUMN: OperationNode = { ...STAR }
+
+/** A column as the query around its source sees it. */
+export function seenThrough(
+  { name, table, isOptional }: Pick<Source, 'name' | 'table' | 'isOptional'>,
+  column: Column,
+): Column {
+  const row = table?.hasGetters ? { id: '', table } : column.row
+  if (!row) return column
+  const id = JSON.stringify(name ?? '') + row.id
+  return { ...column, row: { ...row, id, isOptional: isOptional ?? column.row?.isOptional } }
+}
+
+export function getterOf({ attribute, row, mixedGetter }: Column): Attribute | undefined {
+  return mixedGetter ?? (row && attribute?.hasGetter ? attribute : undefined)
 }
 
 export const UNKNOWN: Relation = { columns: [], isOpen: true }
@@ -93,41 +128,6 @@ export function withoutParens(node: OperationNode): OperationNode {
   const { sqlFragments: texts, parameters } = inner as Partial<RawNode>
   const isWrapped = texts?.length === 2 && texts[0]!.trim() === '(' && texts[1]!.trim() === ')'
   return isWrapped ? withoutParens(parameters![0]!) : inner
-}
-
-/** A union's columns are named by its first branch, and typed by any. */
-export function unite(first: Relation, other: Relation): Relation {
-  if (first.isOpen || other.isOpen) return first
-  const columns = first.columns.map((column, index): Column => {
-    const sides = [column, other.columns[index] ?? { name: undefined }]
-    const [one, another] = sides.flatMap((side) => side.attribute ?? [])
-    const differs = one && another && !another.decodesLike(one)
-    const hasUnknown = sides.some((side) => !side.attribute && !holdsOnlyValues(side))
-    const isMixed =
-      hasUnknown ||
-      sides.some((side) => side.isMixed || (side.attribute ?? one)?.typeKey !== one?.typeKey)
-    // `count(*)` beside `max(flag)` must not be read as a flag.
-    const isForeign = differs || hasUnknown
-    const typed = sides.filter((side) => side.attribute && !(side.isComputed && isForeign))
-    return {
-      name: column.name,
-      attribute: typed[0]?.attribute,
-      isComputed: typed.every((side) => side.isComputed),
-      isMixed,
-      clash: column.clash ?? (differs && typed.length > 1 ? another : sides[1]!.clash),
-      origins: sides.flatMap((side) => side.origins ?? []),
-    }
-  })
-  return { columns, isOpen: false }
-}
-
-function holdsOnlyValues({ origins = [], isMixed }: Column): boolean {
-  return !isMixed && origins.length > 0 && origins.every(({ node }) => isValue(unwrap(node)))
-}
-
-function isValue(node: OperationNode): boolean {
-  const text = (node as Partial<RawNode>).sqlFragments?.join('?') ?? ''
-  return node.kind === 'ValueNode' || /^\s*null\s*$/i.test(text)
 }
 
 export function rename(relation: Relation, names: readonly string[]): Relation {

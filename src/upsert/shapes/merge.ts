@@ -32,7 +32,14 @@ import { namesOf } from '../attributes.js'
 import type { Batch } from '../batches.js'
 import { keyAmong, type ConflictKey } from '../conflict-key.js'
 import type { LooseTables } from '../options.js'
-import { idSelections, realIndexesOf, realTableOf, type Job, type Shape } from './shape.js'
+import {
+  idSelections,
+  realIndexesOf,
+  realTableOf,
+  unscoped,
+  type Job,
+  type Shape,
+} from './shape.js'
 
 const NULL = raw(['null'])
 const WRITTEN = sql.id('#written')
@@ -106,7 +113,7 @@ function throughTemporaryTable(
   merge: { modifyEnd(modifier: Expression<unknown>): unknown },
 ): Expression<unknown> {
   // A union sheds the identity property, which would keep the ids from being copied.
-  const none = db.selectFrom(job.name).top(0).select(idSelections(mssqlShape, job))
+  const none = unscoped(db).selectFrom(job.name).top(0).select(idSelections(mssqlShape, job))
   const ids = none.unionAll(none).as('ids')
   return sql`select * into ${WRITTEN} from ${ids}; ${merge.modifyEnd(sql`into ${WRITTEN}`)} select * from ${WRITTEN}`
 }
@@ -126,7 +133,7 @@ function incomingRows(db: Kysely<LooseTables>, job: Job, { layout, rows }: Batch
     const cells = places.map((place) => cellOf(layout.columns[place]!, encoded[place]))
     return around(['(', ')'], cells.length > 0 ? joined(cells, ', ') : raw(['0']))
   })
-  const typed = db
+  const typed = unscoped(db)
     .selectFrom(job.name)
     .top(0)
     .select((eb) => table.stored.map(({ name }) => eb.ref(name).as(name)))

@@ -28,6 +28,7 @@ export const mysqlShape: Shape = {
   // The sizes are upper bounds, and the smallest default `max_allowed_packet` is 4 MB.
   limits: { rows: 5000, parameters: Infinity, bytes: 2 ** 20 },
   readsWithLock: true,
+  refusesHiddenRows: true,
 
   async inspect(db, job, planner) {
     const mayRepeatKey = await checkUniqueIndex(db, job)
@@ -59,12 +60,15 @@ export const mysqlShape: Shape = {
  * overflows, and so fails the statement, when that row is not the one with the incoming key.
  */
 function guardedAssignments(
-  { name, table, key, columnTypes }: Job,
+  { name, table, key, columnTypes, readsOnly }: Job,
   { assignments, condition }: Update,
 ): { assignments: Record<string, Expression<unknown>>; usesVariable: boolean } {
   const stored = (attribute: Attribute): OperationNode => reference(tableNode(name), attribute.name)
   const sameKey = joined(
-    key.attributes.map((one) => binary(stored(one), '=', incoming(one))),
+    [
+      ...key.attributes.map((one) => binary(stored(one), '=', incoming(one))),
+      ...(readsOnly ? [readsOnly] : []),
+    ],
     ' and ',
   )
   let guard = raw(['exp(1000 * ((', ') is not true))'], [sameKey])
@@ -120,9 +124,9 @@ function isGuardError(error: unknown): boolean {
   return errno === ER_DATA_OUT_OF_RANGE && /exp\(+1000/.test(message)
 }
 
-function otherKeyError({ table, key }: Job, error: Error): Error {
+function otherKeyError({ table, key, readsOnly }: Job, error: Error): Error {
   const message =
     `A row collides with a different ${table.model.name} on a unique key other than ` +
-    `${quoteAll(namesOf(key.attributes))}. Nothing was written.`
+    `${quoteAll(namesOf(key.attributes))}${readsOnly ? `, or with one that its scope hides from "returning"` : ''}. Nothing was written.`
   return new UniqueConstraintError({ message, parent: (error as UniqueConstraintError).parent })
 }

@@ -2,7 +2,7 @@ import { sql, type Expression, type Kysely, type OperationNode } from 'kysely'
 import { arrayText } from '../../engines/postgres/values.js'
 import type { Batch } from '../batches.js'
 import type { LooseTables } from '../options.js'
-import { valuesList, type Job } from './shape.js'
+import { unscoped, valuesList, type Job } from './shape.js'
 
 /** One array for each column is much cheaper to send and to plan than one parameter for each cell. */
 export function unnested(db: Kysely<LooseTables>, job: Job, batch: Batch): OperationNode {
@@ -21,7 +21,7 @@ export function unnested(db: Kysely<LooseTables>, job: Job, batch: Batch): Opera
     // Timestamps and defaults are the same in every row, and need to be read only once.
     if (arrays.length > 0 && values.every((value) => value === values[0])) return sql.val(values[0])
     // The empty subquery lends the parameter the column's real type, whatever the model says.
-    const none = db.selectFrom(job.name).select(name).where(sql.lit(false))
+    const none = unscoped(db).selectFrom(job.name).select(name).where(sql.lit(false))
     return sql.id(`c${arrays.push(sql`coalesce(${arrayText(values)}, array${none})`)}`)
   })
   const names = sql.join(arrays.map((_, index) => sql.id(`c${index + 1}`)))

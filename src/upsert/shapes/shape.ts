@@ -5,7 +5,7 @@ import {
   type Kysely,
   type OperationNode,
 } from 'kysely'
-import { bridgeOf } from '../../dialect/index.js'
+import { bridgeOf, withOptions } from '../../dialect/index.js'
 import type { Template } from '../../engines/engine.js'
 import type { UniqueIndex } from '../../engines/introspection.js'
 import { encodedRows, type Attribute, type ModelTable } from '../../models/index.js'
@@ -25,6 +25,8 @@ export interface Job {
   /** The real table, in the schema that the call goes to. */
   readonly realName: TableName
   readonly key: ConflictKey
+  /** Set where rows are read back under a scope: what a stored row must meet to be shown. */
+  readonly readsOnly?: OperationNode | undefined
   /** Postgres: the rows give an id that is `generated always`. */
   readonly overridesIdentity?: boolean
   /** MySQL: the index is on generated columns, so rows outside it can have the same key. */
@@ -57,6 +59,13 @@ export interface Shape {
   readonly keepsIdentity?: boolean
   /** Set where a plain select inside a transaction could show an older version of a row. */
   readonly readsWithLock?: boolean
+  /** Set where `write` cannot report its rows, and so itself fails on one outside `readsOnly`. */
+  readonly refusesHiddenRows?: boolean
+}
+
+/** For the selects that an upsert makes on its own account, which are not the app's finds. */
+export function unscoped(db: Kysely<LooseTables>): Kysely<LooseTables> {
+  return withOptions(db, { paranoid: false, enforce: { scopes: false, hooks: false } })
 }
 
 export function realTableOf({ realName: { schema, name } }: Job): Expression<unknown> {

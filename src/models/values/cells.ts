@@ -1,0 +1,29 @@
+import { ExpressionWrapper, type OperationNode } from 'kysely'
+import { valueNode } from '../../util/nodes.js'
+import type { ModelTable } from '../catalog/model-table.js'
+import { givenValue } from './encode.js'
+
+export const DEFAULT: OperationNode = { kind: 'DefaultInsertValueNode' }
+
+/** The app's value in a cell or an assignment, or else the SQL there as an expression. */
+export function valueIn(cell: OperationNode): unknown {
+  if (cell.kind === DEFAULT.kind) return undefined
+  const given = givenValue(cell)
+  return given ? given.value : new ExpressionWrapper(cell)
+}
+
+/** The reverse of {@link valueIn}. */
+export function cellOf(value: unknown): OperationNode {
+  if (value instanceof ExpressionWrapper) return value.toOperationNode()
+  return value === undefined ? DEFAULT : valueNode(value)
+}
+
+/** The attribute or setter that a write means by this name. Undefined for a column of no attribute. */
+export function inputNamed(
+  table: ModelTable,
+  name: string,
+  runsSetters = false,
+): string | undefined {
+  if (runsSetters && table.unstored.has(name)) return name
+  return (table.attribute(name) ?? table.attributeOfField(name))?.name
+}

@@ -1,0 +1,127 @@
+import type { FunctionNode, OperationNode, RawNode } from 'kysely'
+import { without } from '../../dialect/index.js'
+import { sharedByCopies } from '../../util/copies.js'
+import { childrenOf } from '../../util/nodes.js'
+import type { Row } from '../../util/objects.js'
+import type { Attribute } from '../catalog/attribute.js'
+import type { ModelTable } from '../catalog/model-table.js'
+import { columnOf, getterOf, relationOf, type Column, type Relation } from './relation.js'
+
+const PACKS_VALUES =
+  /\b(jsonb?_(agg|array(agg)?|object\w*|build_\w+|group_\w+)|to_jsonb?|row_to_json|array_agg|for json)\b/i
+
+/** For each row that getters have changed, by column: the stored value and what the getter gave. */
+const replaced = sharedByCopies(
+  'stored values',
+  () => new WeakMap<Row, [name: string, stored: unknown, given: unknown][]>(),
+)
+
+/**
+ * Decides once for a query which getters run on its decoded rows. `visibleIn` gives the attributes
+ * that a getter can count on: those that the model's own finder would have loaded.
+ */
+export function getterRunner(
+  { columns }: Relation,
+  visibleIn: (table: ModelTable) => readonly Attribute[],
+): ((rows: Row[]) => void) | undefined {
+  if (!columns.some(getterOf)) return undefined
+  const byRow = new Map<string, Column[]>()
+  // Of two columns with one name, the row keeps the last.
+  for (const column of new Map(columns.map((one) => [one.name, one])).values()) {
+    if (column.mixedGetter)
+      throw cannotRun(column.mixedGetter, 'a union mixes it with other values')
+    if (!column.row || column.name === undefined) continue
+    byRow.set(column.row.id, [...(byRow.get(column.row.id) ?? []), column])
+  }
+  const runners = [...byRow.values()]
+    .filter((group) => group.some(getterOf))
+    .map((group) => runnerFor(group, visibleIn(group[0]!.row!.table)))
+  return (rows) => {
+    for (const row of rows) for (const run of runners) run(row)
+  }
+}
+
+/** Runs the getters of one model's row on an instance that has the selected attributes. */
+function runnerFor(group: readonly Column[], visible: readonly Attribute[]): (row: Row) => void {
+  const { table, isOptional } = group[0]!.row!
+  const withGetters = group.filter(getterOf)
+  const isSelected = ({ name }: Attribute): boolean =>
+    group.some(({ attribute }) => attribute!.name === name)
+  const unselected = refusingReads(visible.filter((attribute) => !isSelected(attribute)))
+  return (row) => {
+    if (isOptional && group.every(({ name }) => row[name!] === null)) return
+    const values = Object.create(unselected) as Row
+    for (const { name, attribute } of group) values[attribute!.name] = row[name!]
+    const instance = table.model.build({}, { isNewRecord: false, raw: true })
+    Object.assign(instance, { dataValues: values, _previousDataValues: { ...values } })
+    const changes = replaced.get(row) ?? []
+    for (const { name, attribute } of withGetters) {
+      const given = instance.get(attribute!.name)
+      changes.push([name!, row[name!], given])
+      row[name!] = given
+    }
+    replaced.set(row, changes)
+  }
+}
+
+/** A getter that read `undefined` for an attribute that was not selected would give a wrong value. */
+function refusingReads(attributes: readonly Attribute[]): object {
+  const prototype = {}
+  for (const { name, definition } of attributes) {
+    Object.defineProperty(prototype, name, {
+      get(): never {
+        throw new Error(
+          `A getter of ${definition.Model.name} reads "${name}", which the query does not select. ` +
+            `Select it from the same table, or get the stored values with ${without('accessors')}.`,
+        )
+      },
+      set(this: Row, value: unknown) {
+        Object.defineProperty(this, name, { value, enumerable: true, writable: true })
+      },
+    })
+  }
+  return prototype
+}
+
+/** A row as it was before getters ran on it. */
+export function storedForm(row: Row): Row {
+  const changes = replaced.get(row)?.filter(([name, , given]) => Object.is(row[name], given))
+  return changes
+    ? { ...row, ...Object.fromEntries(changes.map(([name, stored]) => [name, stored])) }
+    : row
+}
+
+/** Lets {@link storedForm} work on a copy of a row too. */
+export function keepStoredForm(row: Row, copy: Row): Row {
+  const changes = replaced.get(row)
+  if (changes) replaced.set(copy, changes)
+  return copy
+}
+
+/** Inside JSON or an array that the database builds, an attribute would keep its stored form. */
+export function refusePackedGetters(node: OperationNode, isPacked = false): void {
+  if (isPacked) {
+    const column = columnOf(node)
+    if (column ?? node.kind === 'SelectQueryNode')
+      return refuseGettersAmong(column ? [column] : relationOf(node).columns)
+  }
+  // A subquery's own selections have been through here, and a condition gives no attribute.
+  if (/^(SelectQuery|BinaryOperation|Where|OrderBy|Over)Node$/.test(node.kind)) return
+  const { func, sqlFragments } = node as Partial<
+    Pick<FunctionNode, 'func'> & Pick<RawNode, 'sqlFragments'>
+  >
+  isPacked ||= PACKS_VALUES.test(func ?? sqlFragments?.join(' ') ?? '')
+  for (const child of childrenOf(node)) refusePackedGetters(child, isPacked)
+}
+
+export function refuseGettersAmong(columns: readonly Column[]): void {
+  const attribute = columns.map(getterOf).find(Boolean)
+  if (attribute) throw cannotRun(attribute, 'the database packs it into another value')
+}
+
+function cannotRun({ definition, name }: Attribute, reason: string): Error {
+  return new Error(
+    `The getter of ${definition.Model.name}.${name} cannot run, because ${reason}. Select it as a ` +
+      `column of its own, or get the stored values with ${without('accessors')}.`,
+  )
+}

@@ -1,0 +1,61 @@
+import type { OperationNode, RawNode, ValueNode } from 'kysely'
+import { unwrap } from '../../util/nodes.js'
+import { getterOf, type Column, type Relation } from './relation.js'
+
+/** A union's columns are named by its first branch, and typed by any. */
+export function unite(first: Relation, other: Relation): Relation {
+  if (first.isOpen || other.isOpen) {
+    const [mixedGetter] = [...first.columns, ...other.columns].flatMap((one) => getterOf(one) ?? [])
+    if (!mixedGetter) return first
+    return { ...first, columns: [...first.columns, { name: '', mixedGetter }] }
+  }
+  const columns = first.columns.map((column, index): Column => {
+    const sides = [column, other.columns[index] ?? { name: undefined }]
+    const [one, another] = sides.flatMap((side) => side.attribute ?? [])
+    const differs = one && another && !another.decodesLike(one)
+    const hasUnknown = sides.some((side) => !side.attribute && !holdsOnlyValues(side))
+    const isMixed =
+      hasUnknown ||
+      sides.some((side) => side.isMixed || (side.attribute ?? one)?.typeKey !== one?.typeKey)
+    // `count(*)` beside `max(flag)` must not be read as a flag.
+    const isForeign = differs || hasUnknown
+    const typed = sides.filter((side) => side.attribute && !(side.isComputed && isForeign))
+    return {
+      ...unitedRow(sides),
+      name: column.name,
+      attribute: typed[0]?.attribute,
+      isComputed: typed.every((side) => side.isComputed),
+      isMixed,
+      clash: column.clash ?? (differs && typed.length > 1 ? another : sides[1]!.clash),
+      origins: sides.flatMap((side) => side.origins ?? []),
+    }
+  })
+  return { columns, isOpen: false }
+}
+
+/** A column keeps its getter if every branch gives that attribute or null. */
+function unitedRow(sides: readonly Column[]): Pick<Column, 'row' | 'mixedGetter'> {
+  const filled = sides.filter((side) => side.attribute || !holdsOnlyNulls(side))
+  const { row, attribute } = filled[0] ?? {}
+  const isAlike = filled.every(
+    (side) => side.row && side.attribute?.definition === attribute?.definition,
+  )
+  if (!row || !isAlike) return { mixedGetter: sides.map(getterOf).find(Boolean) }
+  const id = JSON.stringify(sides.map((side) => side.row?.id))
+  return { row: { ...row, id, isOptional: sides.some((side) => !side.row || side.row.isOptional) } }
+}
+
+function holdsOnlyNulls(column: Column): boolean {
+  const isNull = (node: OperationNode): boolean =>
+    ((node as Partial<ValueNode>).value ?? null) === null
+  return holdsOnlyValues(column) && column.origins!.every(({ node }) => isNull(unwrap(node)))
+}
+
+function holdsOnlyValues({ origins = [], isMixed }: Column): boolean {
+  return !isMixed && origins.length > 0 && origins.every(({ node }) => isValue(unwrap(node)))
+}
+
+function isValue(node: OperationNode): boolean {
+  const text = (node as Partial<RawNode>).sqlFragments?.join('?') ?? ''
+  return node.kind === 'ValueNode' || /^\s*null\s*$/i.test(text)
+}
