@@ -1,4 +1,5 @@
 import type { Contenders, EngineName } from './contenders.js'
+import { enforcedByKey, enforcedRead, enforcedUpsert } from './enforce.js'
 import type { Times } from './race.js'
 import { bulkUpsert, concurrentClients, readMany, selectByKey, threeWrites } from './workloads.js'
 
@@ -20,6 +21,9 @@ export const LABELS: Record<string, string> = {
   own: "Kysely's own",
   orm: 'the ORM',
   driver: 'bare driver',
+  off: 'enforce: false',
+  on: 'no rules',
+  ruled: 'with rules',
   'models 10000': 'upsert, 10,000',
   'models 100000': 'upsert, 100,000',
   'orm 10000': 'bulkCreate',
@@ -29,6 +33,12 @@ export const LABELS: Record<string, string> = {
 const everywhere = (floor: number): Floors => ({ Postgres: floor, MariaDB: floor, SQLite: floor })
 const onServers = (floor: number): Floors => ({ Postgres: floor, MariaDB: floor })
 const upsertFloors = { ...everywhere(3), MariaDB: 1.5 }
+
+const enforceCosts: Comparison[] = [
+  ['on', 'off'],
+  ['ruled', 'off'],
+  ['ruled', 'orm'],
+]
 
 export const WORKS: readonly Work[] = [
   {
@@ -86,4 +96,7 @@ export const WORKS: readonly Work[] = [
       ['models 100000', 'orm 100000', upsertFloors],
     ],
   },
+  { title: 'Enforce: select by key', run: enforcedByKey, comparisons: enforceCosts },
+  { title: 'Enforce: read 10,000 rows', run: enforcedRead, comparisons: enforceCosts },
+  { title: 'Enforce: upsert 10,000 rows', run: enforcedUpsert, comparisons: enforceCosts },
 ]

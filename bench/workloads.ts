@@ -11,7 +11,7 @@ const START = Date.UTC(2024, 0, 1)
 
 type Reader = (id?: number) => Promise<any[]>
 
-function makeRows(count: number, version = 0) {
+export function makeRows(count: number, version = 0) {
   return Array.from({ length: count }, (_, index) => ({
     id: index + 1,
     name: `Item ${index}`,
@@ -80,7 +80,7 @@ async function assertSameRows(all: Record<string, Reader>, id: number | undefine
     assert.deepEqual(content(await read(id)), expected, name)
 }
 
-async function readKeys(read: Reader, count: number, offset = 0): Promise<void> {
+export async function readKeys(read: Reader, count: number, offset = 0): Promise<void> {
   for (let index = 0; index < count; index++) await read(1 + (((offset + index) * 37) % ROWS))
 }
 
