@@ -3,7 +3,7 @@ import { createKysely } from 'kysely-sequelize-bridge'
 import { defineFilter, FilterError } from 'kysely-sequelize-bridge/filter'
 import { Customer, sequelize } from './models.js'
 
-const db = createKysely({ sequelize, models: { customer: Customer } })
+const db = createKysely({ sequelize, models: { customer: Customer }, enforce: true })
 
 const customers = defineFilter(Customer, {
   filterBy: ['id', 'name', 'active'],

@@ -9,4 +9,8 @@ export const sequelize = new Sequelize({
   models: [Person, Pet, Tag],
 })
 
-export const db = createKysely({ sequelize, models: { person: Person, pet: Pet, tag: Tag } })
+export const db = createKysely({
+  sequelize,
+  models: { person: Person, pet: Pet, tag: Tag },
+  enforce: true,
+})
