@@ -47,10 +47,11 @@ function runnerFor(group: readonly Column[], visible: readonly Attribute[]): (ro
   const withGetters = group.filter(getterOf)
   const isSelected = ({ name }: Attribute): boolean =>
     group.some(({ attribute }) => attribute!.name === name)
-  const unselected = refusingReads(visible.filter((attribute) => !isSelected(attribute)))
+  const unselected = visible.filter((attribute) => !isSelected(attribute))
+  const prototype = unselected.length > 0 ? refusingReads(unselected) : Object.prototype
   return (row) => {
     if (isOptional && group.every(({ name }) => row[name!] === null)) return
-    const values = Object.create(unselected) as Row
+    const values = Object.create(prototype) as Row
     for (const { name, attribute } of group) values[attribute!.name] = row[name!]
     const instance = table.model.build({}, { isNewRecord: false, raw: true })
     Object.assign(instance, { dataValues: values, _previousDataValues: { ...values } })

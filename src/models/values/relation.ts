@@ -72,10 +72,14 @@ export function seenThrough(
   { name, table, isOptional }: Pick<Source, 'name' | 'table' | 'isOptional'>,
   column: Column,
 ): Column {
-  const row = table?.hasGetters ? { id: '', table } : column.row
+  if (table?.hasGetters) {
+    const { attribute, isExcluded } = column
+    return { name: column.name, attribute, isExcluded, row: { id: name!, table, isOptional } }
+  }
+  const { row } = column
   if (!row) return column
-  const id = JSON.stringify(name ?? '') + row.id
-  return { ...column, row: { ...row, id, isOptional: isOptional ?? column.row?.isOptional } }
+  const id = JSON.stringify([name, row.id])
+  return { ...column, row: { id, table: row.table, isOptional: isOptional ?? row.isOptional } }
 }
 
 export function getterOf({ attribute, row, mixedGetter }: Column): Attribute | undefined {
