@@ -19,7 +19,11 @@ const rules: FilterRules<typeof Person> = {
     include: ['pets', { as: 'pets', attributes: ['species'] }],
   },
   customFilters: { nickname: (value) => ({ name: value }) },
-  customOrders: { newest: (direction) => [['id', direction]] },
+  customOrders: {
+    newest: (direction) => [['id', direction]],
+    about: (direction) => [['bio', `${direction} NULLS LAST`]],
+  },
+  strict: true,
 }
 const people = defineFilter(Person, rules)
 expectType<Filter<typeof Person>>(people)

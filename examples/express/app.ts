@@ -6,6 +6,7 @@ import { Customer, sequelize } from './models.js'
 const db = createKysely({ sequelize, models: { customer: Customer }, enforce: true })
 
 const customers = defineFilter(Customer, {
+  strict: true,
   filterBy: ['id', 'name', 'active'],
   searchBy: ['name', 'email'],
   orderBy: ['id', 'name'],
@@ -19,7 +20,8 @@ export const app = express()
 app.get('/customers', async (req, res) => {
   const request = customers.parseQueryString(req.query)
   const from = db.selectFrom('customer')
-  const rows = await request.applyTo(from.select(['id', 'name'])).execute()
+  // Under `enforce`, `selectAll()` leaves out the password that the default scope hides.
+  const rows = await request.applyTo(from.selectAll()).execute()
   const { count } = await request
     .applyWhere(from.select((eb) => eb.fn.countAll().as('count')))
     .executeTakeFirstOrThrow()

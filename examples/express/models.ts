@@ -13,6 +13,7 @@ export class Customer extends Model<InferAttributes<Customer>, InferCreationAttr
   declare id: CreationOptional<number>
   declare name: string
   declare email: string
+  declare password: string | null
   declare active: boolean
   declare orders?: NonAttribute<Order[]>
 }
@@ -28,9 +29,10 @@ Customer.init(
     id: { type: DataTypes.INTEGER, primaryKey: true, autoIncrement: true },
     name: DataTypes.STRING,
     email: DataTypes.STRING,
+    password: DataTypes.STRING,
     active: DataTypes.BOOLEAN,
   },
-  { sequelize, timestamps: false },
+  { sequelize, timestamps: false, defaultScope: { attributes: { exclude: ['password'] } } },
 )
 Order.init(
   {

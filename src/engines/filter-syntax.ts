@@ -16,6 +16,10 @@ export interface Syntax {
   /** The column types that hold 32-bit floats. */
   readonly singlePrecision?: RegExp
   readonly hasUnsigned: boolean
+  /** The type `money` compares with no other, and would round a value that is cast to it. */
+  readonly castsMoney?: boolean
+  /** The type `bit` does not compare with a number. */
+  readonly castsToBit?: boolean
   /** A column fails when it is compared with a character that its character set lacks. */
   readonly checksCharset?: boolean
   /** `top` and `fetch` in place of `limit`. */
@@ -47,6 +51,8 @@ const SYNTAX: Readonly<Record<EngineName, Syntax>> = {
     ...STANDARD,
     caseless: 'ilike',
     textType: 'text',
+    castsMoney: true,
+    castsToBit: true,
     valueTypes: { integer: 'bigint', float: 'double precision', decimal: 'decimal' },
   },
   mysql: MYSQL,

@@ -1,6 +1,6 @@
-import { sequelizeOf, type AnyModel } from '../sequelize/models.js'
+import { isModel, sequelizeOf, type AnyModel } from '../sequelize/models.js'
 import type { ModelClass } from '../types/model-shape.js'
-import { policyOf } from './policy.js'
+import { policyOf, type Policy } from './policy.js'
 import { Draft } from './read/draft.js'
 import { checkPresets, finish } from './read/finish.js'
 import { readJson } from './read/json.js'
@@ -11,11 +11,11 @@ import type { FilterRules, RootRules } from './rules.js'
 
 /** Reads requests for one model. Each parser throws a `FilterError` for a request it refuses. */
 export interface Filter<Class extends ModelClass> {
-  /** Reads `role=admin&search=oak&age=DESC`: text, `URLSearchParams`, or a parsed object. */
+  /** Reads `role=admin&age[gte]=30&sort=-age`: text, a URL, `URLSearchParams`, or a parsed object. */
   readonly parseQueryString: (input: unknown) => FilterRequest<Class>
-  /** Reads `{ attributes, where, include, order, group }`: an object or JSON text. */
+  /** Reads `{ attributes, where, include, order, group }`: an object, JSON text or a URL's query. */
   readonly parseJson: (input: unknown) => FilterRequest<Class>
-  /** Reads a data table's `{ filtered, sorted }`. */
+  /** Reads a data table's `{ filtered, sorted }`, in the same forms. */
   readonly parseTable: (input: unknown) => FilterRequest<Class>
 }
 
@@ -32,12 +32,19 @@ export function defineFilter<Class extends ModelClass>(
   rules: FilterRules<Class>,
 ): Filter<Class>
 export function defineFilter(model: ModelClass, rules: RootRules<unknown>): Filter<ModelClass> {
-  sequelizeOf(model, 'The first argument of defineFilter()')
-  const policy = policyOf(model as AnyModel, rules)
-  checkPresets(policy)
+  let checked: Policy | undefined
+  const policy = (): Policy => {
+    if (checked) return checked
+    sequelizeOf(model, 'The first argument of defineFilter()')
+    const read = policyOf(model as AnyModel, rules)
+    checkPresets(read)
+    return (checked = read)
+  }
+  // At the top of a module, the model may be initialised only later.
+  if (!isModel(model) || model.sequelize) policy()
 
   const parser = (read: (draft: Draft, input: unknown) => void) => (input: unknown) => {
-    const draft = new Draft(policy)
+    const draft = new Draft(policy())
     read(draft, input)
     return requestOf(finish(draft))
   }

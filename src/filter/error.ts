@@ -6,8 +6,9 @@ const WHOLE = 'The request'
 /** A refused request. Its message is safe to send to the client. */
 export class FilterError extends Error {
   override readonly name = 'FilterError'
-  /** The HTTP status, under the name that web frameworks look for. */
+  /** The HTTP status, under the two names that web frameworks look for. */
   readonly status = 400
+  readonly statusCode = 400
   readonly code: FilterErrorCode
   /** The offending part, such as `where.$or[1].price`. Empty for the request as a whole. */
   readonly path: string
@@ -55,4 +56,15 @@ export function notAllowed(
   const names = [...allowed].join(', ')
   const wayOut = names ? `Use one of: ${names}.` : 'Leave it out.'
   return new FilterError('not_allowed', path, `cannot ${verb} "${printable(name)}". ${wayOut}`)
+}
+
+const USUAL_MISTAKES: ReadonlyMap<string, string> = new Map([
+  ['limit', 'Send "pageSize" for the number of rows.'],
+  ['offset', 'Send "page", which counts from 1, and "pageSize".'],
+])
+
+export function unknownKey(path: string, key: string, known: readonly string[]): FilterError {
+  const usual = known.includes('pageSize') && USUAL_MISTAKES.get(key)
+  const wayOut = usual || `Use one of: ${[...new Set(known)].join(', ')}.`
+  return new FilterError('not_allowed', pathTo(path, key), `is not a known key. ${wayOut}`)
 }

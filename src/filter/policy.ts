@@ -17,7 +17,10 @@ import type { RootRules } from './rules.js'
 type Rules = RootRules<unknown>
 
 /** A model's rules, checked and ready for requests. */
-export interface Policy extends Pick<Rules, 'preset' | 'defaults' | 'fallback' | 'rename'> {
+export interface Policy extends Pick<
+  Rules,
+  'preset' | 'defaults' | 'fallback' | 'rename' | 'strict'
+> {
   readonly lists: AllowLists
   readonly group: ReadonlyMap<string, Attribute>
   readonly handlers: { readonly filter: readonly Handler[]; readonly order: readonly Handler[] }
@@ -37,15 +40,16 @@ const DEFAULT_PAGE_SIZE = 100
 // prettier-ignore
 const ROOT_RULES = [
   ...LIST_RULES, 'groupBy', 'preset', 'defaults', 'fallback', 'rename', 'customFilters',
-  'customOrders', 'pageSize', 'limits',
+  'customOrders', 'strict', 'pageSize', 'limits',
 ]
 
 export function policyOf(model: AnyModel, rules: Rules): Policy {
   assertKeys(rules, 'rules', ROOT_RULES)
-  const { preset = {}, defaults = {}, fallback = {}, rename } = rules
+  const { preset = {}, defaults = {}, fallback = {}, rename, strict = false } = rules
   assertKeys(preset, 'rules.preset', ['where', 'search', 'order', 'include'])
   assertKeys(defaults, 'rules.defaults', ['where', 'order'])
   assertKeys(fallback, 'rules.fallback', ['where', 'order'])
+  if (typeof strict !== 'boolean') throw ruleError('rules.strict', 'must be true or false.')
   if (rename !== undefined) assertFunction(rename, 'rules.rename')
 
   const group = new Map<string, Attribute>()
@@ -59,7 +63,7 @@ export function policyOf(model: AnyModel, rules: Rules): Policy {
     order: handlersOf(rules.customOrders, 'rules.customOrders'),
   }
   const lists = allowListsOf(model, rules, 'rules')
-  return { lists, group, handlers, preset, defaults, fallback, rename, ...sizesOf(rules) }
+  return { lists, group, handlers, preset, defaults, fallback, rename, strict, ...sizesOf(rules) }
 }
 
 function sizesOf({ limits: given = {}, pageSize }: Rules): Pick<Policy, 'limits' | 'pageSize'> {

@@ -21,7 +21,7 @@ export interface FilterRequest<Class extends ModelClass> {
   countOptions(): WithWhere<Omit<CountOptions<Attributes<Class>>, 'group'>, Attributes<Class>>
   /**
    * Adds the conditions, order and page to a `createKysely` select from the model. The selection
-   * stays the query's own: `selectAll()` also gives the attributes that the default scope hides.
+   * stays the query's own: without `enforce`, `selectAll()` gives what the default scope hides.
    */
   applyTo<DB, TB extends keyof DB, Row>(
     query: SelectQueryBuilder<DB, TB, Row>,

@@ -29,6 +29,8 @@ export interface RootRules<M> extends ListRules<M> {
   readonly customOrders?: Readonly<
     Record<string, (direction: 'ASC' | 'DESC', key: string) => Order<M> | undefined>
   >
+  /** Refuses a key that no rule knows. Without it, such a key in a query string is ignored. */
+  readonly strict?: boolean
   /** The page size of a request that gives none. The default is 100. */
   readonly pageSize?: number
   readonly limits?: Partial<Limits>
@@ -77,7 +79,11 @@ type Where<M> = { readonly [Name in FieldName<M>]?: unknown } & {
   readonly [Name in '$and' | '$or' | '$not']?: Where<M> | readonly Where<M>[]
 }
 
-type Order<M> = readonly (FieldName<M> | readonly [FieldName<M>, 'ASC' | 'DESC' | 'asc' | 'desc'])[]
+type Order<M> = readonly (
+  FieldName<M> | readonly [FieldName<M>, Direction | Lowercase<Direction>]
+)[]
+
+type Direction = `${'ASC' | 'DESC'}${'' | ' NULLS FIRST' | ' NULLS LAST'}`
 
 type Listed<M> = AttributeName<M> | Readonly<Record<string, AttributeName<M>>>
 

@@ -23,8 +23,15 @@ export type Condition =
   | { readonly kind: 'exists'; readonly link: Link; readonly item: Condition }
   | (Predicate & { readonly attribute: Attribute })
 
-export interface SortKey extends Field {
+export interface SortWay {
   readonly direction: 'ASC' | 'DESC'
+  /** Undefined leaves the place of nulls to the database. */
+  readonly nulls?: 'FIRST' | 'LAST' | undefined
+}
+
+export interface SortKey extends Field, SortWay {
+  /** Sorts by whether the field is null. MySQL and SQL Server have no other way to place nulls. */
+  readonly testsNull?: boolean
 }
 
 /** The rows of one model that a request asks for, and what to load with them. */

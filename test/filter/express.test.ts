@@ -26,9 +26,9 @@ async function call(path: string, body?: string) {
 }
 
 it('answers a query string', async () => {
-  expect(await call('/customers?search=ADA&id=desc&pageSize=1&utm_source=x')).toEqual([
+  expect(await call('/customers?search=ADA&sort=-id&id[lt]=9&pageSize=1')).toEqual([
     200,
-    { count: 2, rows: [{ id: 2, name: 'Adam' }] },
+    { count: 2, rows: [{ id: 2, name: 'Adam', email: 'adam@example.com', active: false }] },
   ])
 })
 
@@ -57,6 +57,7 @@ it('sends a refusal as a 400', async () => {
     400,
     { code: 'invalid_value', path: 'id', message: 'id must be a whole number.' },
   ])
+  expect(await call('/customers?Name=Ada')).toMatchObject([400, { path: 'Name' }])
   expect(await call('/customers/search', '{"where":')).toEqual([
     400,
     { code: 'malformed', path: '', message: 'The request must be valid JSON.' },

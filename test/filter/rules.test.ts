@@ -119,7 +119,9 @@ describe('mistakes in the rules', () => {
   it('names a type that cannot be used, and a model that is not ready', () => {
     expect(() => defineFilter(Doc, { orderBy: ['body'] })).toThrow(/its type has no order/)
     expect(() => defineFilter(Doc, { filterBy: ['label'] })).toThrow(/VIRTUAL/)
-    expect(() => defineFilter(class Early extends Model {}, {})).toThrow(/not initialised/)
+    expect(() => defineFilter(class Early extends Model {}, {}).parseJson({})).toThrow(
+      /not initialised/,
+    )
   })
 
   it("blames the server for a custom function's unknown attribute", () => {

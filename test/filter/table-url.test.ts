@@ -8,6 +8,7 @@ const [age, name, id] = ['{"id":"age","value":20}', '{"id":"name","value":"a"}',
 
 describe.each([
   ['URLSearchParams', (url: string) => new URLSearchParams(url)],
+  ['its text', (url: string) => `/customers?${url}`],
   ['a flat parser', (url: string) => parse(url)],
 ])('table state in a URL, from %s', (_, read) => {
   const optionsOf = (url: string) => parseTable(read(url)).findOptions()
@@ -16,13 +17,15 @@ describe.each([
     `filtered=${age}&filtered=${name}&sorted=[${id}]`,
     `filtered[]=${age}&filtered[]=${name}&sorted[]=${id}`,
     `filtered[0]=${age}&filtered[1]=${name}&sorted[0]=${id}`,
+    `filtered[1]=${name}&filtered[0][id]=age&filtered[0][value]=20&sorted[0][id]=id`,
   ])('reads every entry of %s', (url) => {
     expect(optionsOf(url)).toEqual(optionsOf(`filtered=[${age},${name}]&sorted=[${id}]`))
   })
 
   it.each([
-    ['filtered[0][id]=age&filtered[0][value]=20', 'filtered'],
-    ['sorted[0][id]=age', 'sorted'],
+    ['filtered[][id]=age&filtered[][value]=20', 'filtered[1].id'],
+    ['sorted[id]=age', 'sorted'],
+    ['filtered[0]=a&filtered[0][id]=age', 'filtered.0'],
     [`filtered=[${age}]&filtered=[${name}]`, 'filtered[0]'],
   ])('refuses %s rather than drop a part', (url, path) => {
     expect(refusal(() => optionsOf(url))).toBe(`malformed at ${path}`)

@@ -59,8 +59,8 @@ onEveryEngine('filter values', (database) => {
     ['float', [0.1, '.1'], 1],
     ['real', [0.1], 1],
     ['double', [0.1, '1e-1'], 1],
-    ['flag', [true, 'true', ' TRUE ', 1, '1'], 1],
-    ['flag', [false, 'FALSE', 0, '0'], 2],
+    ['flag', [true, 'true', ' TRUE ', 1, '1', 'on', 'Yes'], 1],
+    ['flag', [false, 'FALSE', 0, '0', 'off', 'no'], 2],
     ['at', ['2025-03-04', '2025-03-04 00:00', '2025-03-03T19:00-05:00', new Date('2025-03-04')], 1],
     [
       'at',
@@ -71,8 +71,18 @@ onEveryEngine('filter values', (database) => {
       ],
       2,
     ],
-    ['day', [' 2025-03-04', '2025-03-04T23:00:00-05:00'], 1],
-    ['time', ['9:05', '09:05:00.000'], 1],
+    ['day', [' 2025-03-04', '2025-03-04T23:00:00-05:00', '2025-3-4', '2025/03/04', '20250304'], 1],
+    [
+      'day',
+      ['4 March 2025', 'March 4th, 2025', '04-MAR-2025', 'Tue, 4 Mar. 2025', '２０２５年3月4日'],
+      1,
+    ],
+    [
+      'at',
+      ['July 4, 2025 at 8:30:00.25\u202fAM', 'Fri Jul 04 2025 10:30:00.25 GMT+0200 (CEST)'],
+      2,
+    ],
+    ['time', ['9:05', '09:05:00.000', '9:05 am', '9:05,12:00'], 1],
     ['uuid', [UUID, ` ${UUID.toUpperCase()} `], 1],
     ['size', ['M', ' m '], 1],
     ['text', [''], 2],
@@ -84,7 +94,7 @@ onEveryEngine('filter values', (database) => {
 
   it.each<[string, unknown[]]>([
     ['small', ['abc', '', '1.5', '1,000', '0x10', true, '1e99', 2 ** 53]],
-    ['price', ['1,5', '$5', 'NaN', '.', NaN]],
+    ['price', ['19,90', '$5', 'NaN', '.', NaN]],
     ['double', ['Infinity', '1e999', Infinity]],
     ['flag', ['maybe', 2]],
     [
@@ -99,7 +109,19 @@ onEveryEngine('filter values', (database) => {
         new Date(NaN),
       ],
     ],
-    ['day', ['2025-3-4', '20250304']],
+    [
+      'day',
+      [
+        '3/4/2025',
+        '4.3.2025',
+        '4/3/25',
+        '31 April 2025',
+        '4 Ma 2025',
+        '2025-13-01',
+        'March 2025',
+        '2025-03-04T',
+      ],
+    ],
     ['time', ['25:00', '9am']],
     ['uuid', ['9b1deb4d']],
     ['size', ['XL', 1]],
@@ -120,6 +142,13 @@ onEveryEngine('filter values', (database) => {
       day: { $between: ['0001-01-01', '9999-12-31'] },
     }
     expect(await find(where)).toEqual([1])
+  })
+
+  it('takes a day whose month and day cannot be mistaken, and names the two readings of another', async () => {
+    expect(await find({ day: { $between: ['2/25/2025', '13.3.2025'], $lt: '4/4/2025' } })).toEqual([
+      1,
+    ])
+    expect(() => find({ day: '03/04/2025' })).toThrow(/could be 2025-03-04 or 2025-04-03/)
   })
 
   it('keeps a long number in JSON text exact', async () => {

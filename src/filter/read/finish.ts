@@ -20,7 +20,7 @@ import { Draft } from './draft.js'
 import { readIncludes } from './includes.js'
 import { entriesOf, objectAt } from './input.js'
 import type { Context } from './names.js'
-import { directionIn, readOrder } from './order.js'
+import { readOrder, sortWayIn } from './order.js'
 import { readWhere } from './where.js'
 
 /** An empty request uses every preset, so a mistake in one shows when the filter is defined. */
@@ -28,13 +28,7 @@ export function checkPresets(policy: Policy): void {
   if (policy.preset?.search?.length && policy.lists.search.length === 0) {
     throw ruleError('rules.preset.search', 'has nothing to search. List attributes in searchBy.')
   }
-  let tree: FilterTree
-  try {
-    tree = finish(new Draft(policy))
-  } catch (error) {
-    throw error instanceof FilterError ? ruleError(`rules.${error.message}`, '') : error
-  }
-  if (tree.attributes?.length === 0) {
+  if (finish(new Draft(policy)).attributes?.length === 0) {
     throw ruleError('rules.attributes', 'needs an attribute that the default scope does not hide.')
   }
 }
@@ -43,11 +37,23 @@ export function checkPresets(policy: Policy): void {
 export function finish(draft: Draft): FilterTree {
   const { root, group, page, pageSize } = draft
   const server: Context = { ...draft.context, author: 'server', budget: new Budget() }
-  addConditions(draft, server)
-  const branch = root.toBranch()
-  const order = orderOf(draft, server)
-  // A group has no row to load a preset include for.
-  return { ...branch, includes: group.length ? [] : branch.includes, order, group, page, pageSize }
+  try {
+    addConditions(draft, server)
+    const branch = root.toBranch()
+    const order = orderOf(draft, server)
+    // A group has no row to load a preset include for.
+    return {
+      ...branch,
+      includes: group.length ? [] : branch.includes,
+      order,
+      group,
+      page,
+      pageSize,
+    }
+  } catch (error) {
+    // The client's part has been read already.
+    throw error instanceof FilterError ? ruleError(`rules.${error.message}`, '') : error
+  }
 }
 
 function addConditions(draft: Draft, server: Context): void {
@@ -94,7 +100,11 @@ function orderOf({ order, group }: Draft, server: Context): SortKey[] {
     const isUsable = group.length === 0 || group.some((attribute) => attribute.name === name)
     if (isUsable && !byName.has(name)) byName.set(name, key)
   }
-  return [...byName.values()]
+  return [...byName.values()].flatMap((key): SortKey[] =>
+    key.nulls
+      ? [{ ...key, testsNull: true, direction: key.nulls === 'LAST' ? 'ASC' : 'DESC' }, key]
+      : [key],
+  )
 }
 
 /** The entries of the scope's order that are an attribute and a direction. */
@@ -105,7 +115,7 @@ function scopeOrder(model: AnyModel): SortKey[] {
     const [name, word = 'ASC'] = [item].flat() as unknown[]
     if (typeof name !== 'string') return []
     const attribute = table.attribute(name) ?? table.attributeOfField(name)
-    const direction = directionIn(word)
-    return attribute && direction ? [{ links: [], attribute, direction }] : []
+    const way = sortWayIn(word)
+    return attribute && way ? [{ links: [], attribute, ...way }] : []
   })
 }

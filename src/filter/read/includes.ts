@@ -1,7 +1,7 @@
 import { tableOf, type Link } from '../../models/index.js'
 import { scopeOf } from '../../sequelize/scopes.js'
 import type { Row } from '../../util/objects.js'
-import { FilterError, malformed, notAllowed, pathTo, printable } from '../error.js'
+import { FilterError, malformed, notAllowed, pathTo, printable, unknownKey } from '../error.js'
 import { visibleIn } from '../scopes.js'
 import { allOf, ALWAYS, exists, isAlways, type Condition } from '../tree.js'
 import { toBoolean } from '../values/convert.js'
@@ -14,7 +14,7 @@ const INCLUDE_KEYS = ['as', 'association', 'model', 'attributes', 'where', 'requ
 
 export function assertKnownKeys(object: Row, known: readonly string[], path: string): void {
   const stray = Object.keys(object).find((key) => !known.includes(key))
-  if (stray !== undefined) throw notAllowed(pathTo(path, stray), 'use the key', stray, known)
+  if (stray !== undefined) throw unknownKey(path, stray, known)
 }
 
 export function readNames(

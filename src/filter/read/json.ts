@@ -1,13 +1,14 @@
 import { scopeOf } from '../../sequelize/scopes.js'
 import type { Row } from '../../util/objects.js'
 import { FilterError, malformed, notAllowed } from '../error.js'
-import type { Budget } from '../limits.js'
 import { visibleIn } from '../scopes.js'
 import { nameOfField } from '../tree.js'
 import type { Draft } from './draft.js'
 import { assertKnownKeys, readIncludes, readNames } from './includes.js'
-import { decodeJson, isAbsent, measure, objectAt } from './input.js'
+import { decodeJson, isAbsent, objectAt } from './input.js'
+import type { Context } from './names.js'
 import { readOrder } from './order.js'
+import { requestIn } from './url.js'
 import { readWhere } from './where.js'
 
 const CLAUSES = ['attributes', 'where', 'include', 'order', 'group']
@@ -15,8 +16,14 @@ const PAGING = ['page', 'pageSize']
 
 export function readJson(draft: Draft, input: unknown): void {
   const { context, root } = draft
-  const request = unwrap(input, context.budget)
+  const request = unwrap(input, context)
   assertKnownKeys(request, [...CLAUSES, ...PAGING], '')
+  // In a URL, each clause can be JSON text of its own.
+  for (const key of CLAUSES) {
+    const clause = request[key]
+    if (typeof clause === 'string' && /^\s*[[{]/.test(clause))
+      request[key] = decodeJson(clause, context.budget, key)
+  }
   const { attributes, where, include, order, group } = request
 
   draft.setPage(request)
@@ -33,15 +40,13 @@ export function readJson(draft: Draft, input: unknown): void {
 }
 
 /** Beside `_query` may stand the rest of a URL's parameters, which are not the filter's. */
-function unwrap(input: unknown, budget: Budget): Row {
-  const decode = (part: unknown, path: string): Row =>
-    objectAt(decodeJson(part, budget, path) ?? {}, path)
-  measure(input, budget)
-  const outer = decode(input, '')
+function unwrap(input: unknown, { budget, policy }: Context): Row {
+  const outer = requestIn(input, [...CLAUSES, '_query'], budget)
   if (!('_query' in outer)) return outer
   const misplaced = CLAUSES.find((key) => key in outer)
   if (misplaced) throw malformed(misplaced, 'inside _query')
-  const inner = decode(outer._query, '_query')
+  if (policy.strict) assertKnownKeys(outer, ['_query', ...PAGING], '')
+  const inner = objectAt(decodeJson(outer._query, budget, '_query') ?? {}, '_query')
   for (const key of PAGING) if (isAbsent(inner[key])) inner[key] = outer[key]
   return inner
 }

@@ -1,9 +1,10 @@
 import type { AnyModel } from '../../sequelize/models.js'
 import { findField, type AllowLists, type Use } from '../allow-lists.js'
-import { FilterError, notAllowed, printable, problemOf } from '../error.js'
+import { FilterError, notAllowed } from '../error.js'
 import type { Budget } from '../limits.js'
 import type { Policy } from '../policy.js'
 import { nameOfField, type Field } from '../tree.js'
+import { blame } from './blame.js'
 
 /** Where a part of a request is read, and on whose word. */
 export interface Context {
@@ -45,17 +46,12 @@ export function handled<T>(
     try {
       return read({ ...context, author: handler.isPrefix ? 'prefix' : 'server' }, answer, '')
     } catch (error) {
-      throw error instanceof FilterError ? blame(error, key, path, handler.isPrefix) : error
+      throw error instanceof FilterError
+        ? blame(error, use, [key, value], handler.isPrefix, path)
+        : error
     }
   }
   return undefined
-}
-
-/** The client is told about its own key, not about the attributes that the function used. */
-function blame(error: FilterError, key: string, path: string, isPrefix: boolean): Error {
-  if (error.code !== 'not_allowed') return new FilterError(error.code, path, problemOf(error))
-  if (isPrefix) return new FilterError('not_allowed', path, `cannot use "${printable(key)}".`)
-  return new TypeError(`The custom function for "${key}" gave a bad answer: ${error.message}`)
 }
 
 export function fieldNamed(context: Context, name: string, use: Use, path: string): Field {

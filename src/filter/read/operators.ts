@@ -2,11 +2,14 @@ import type { Attribute } from '../../models/index.js'
 import { isPlainObject } from '../../util/objects.js'
 import { FilterError, invalidValue, malformed, notAllowed, pathTo } from '../error.js'
 import type { Budget } from '../limits.js'
-import { allOf, anyOf, not, type Comparison, type Condition } from '../tree.js'
+import { allOf, anyOf, isAlways, not, type Comparison, type Condition } from '../tree.js'
 import { convert, toBoolean, toText, type Value } from '../values/convert.js'
+import { WholeDay } from '../values/dates.js'
 import { isMatchable, kindOfAttribute } from '../values/kinds.js'
-import { ANY_TEXT, parseLike, type Pattern } from '../values/patterns.js'
-import { entriesOf, mapList } from './input.js'
+import { commaListIn, isGroupedNumber } from '../values/lists.js'
+import { ANY_TEXT, parseLike, spellingsOf, type Pattern } from '../values/patterns.js'
+import { blamingOn } from './blame.js'
+import { entriesOf, isAbsent, mapList } from './input.js'
 
 /** The attribute that a value is compared with. */
 export interface Subject {
@@ -16,9 +19,9 @@ export interface Subject {
 
 export type Operator = (subject: Subject, value: unknown, path: string) => Condition
 
-function valueFor({ attribute, budget }: Subject, value: unknown, path: string): Value {
+function valueFor({ attribute, budget }: Subject, value: unknown, path: string): Value | WholeDay {
   budget.spend('values', path)
-  return convert(attribute, value, path)
+  return blamingOn(value, () => convert(attribute, value, path))
 }
 
 const negated =
@@ -28,12 +31,33 @@ const negated =
 
 const compare =
   (operator: Comparison): Operator =>
-  (subject, value, path) => ({
+  (subject, value, path) =>
+    comparison(subject, operator, valueFor(subject, value, path), path)
+
+function comparison(
+  subject: Subject,
+  operator: Comparison,
+  value: Value | WholeDay,
+  path: string,
+): Condition {
+  const { attribute, budget } = subject
+  const test = (operator: Comparison, value: Value): Condition => ({
     kind: 'compare',
-    attribute: subject.attribute,
+    attribute,
     operator,
-    value: valueFor(subject, value, path),
+    value,
   })
+  if (!(value instanceof WholeDay)) return test(operator, value)
+  const { start, end } = value
+  if (operator === '<' || operator === '>=') return test(operator, start)
+  // No date comes after the last day of the year 9999, and a null has to stay unknown.
+  const isNotAfter = end ? test('<', end) : anyOf([test('<', start), test('>=', start)])
+  if (operator === '<=') return isNotAfter
+  if (operator === '>') return end ? test('>=', end) : not(isNotAfter)
+  budget.spend('values', path)
+  const isWithin = allOf([test('>=', start), isNotAfter])
+  return operator === '=' ? isWithin : not(isWithin)
+}
 
 const isNull: Operator = ({ attribute }, value, path) => {
   const predicate: Condition = { kind: 'null', attribute }
@@ -51,20 +75,44 @@ const differs: Operator = (subject, value, path) =>
 /** SQL's `in` never matches a null, and one null makes `not in` match nothing. */
 const isIn: Operator = (subject, list, path) => {
   const { attribute, budget } = subject
-  const items = mapList(list, budget, path, (item, at) =>
-    item === null ? null : valueFor(subject, item, at),
-  )
-  const values = items.filter((item) => item !== null)
-  const tests: Condition[] = values.length > 0 ? [{ kind: 'in', attribute, values }] : []
-  return anyOf(items.includes(null) ? [...tests, { kind: 'null', attribute }] : tests)
+  const given = Array.from(
+    Array.isArray(list) ? list : [list],
+    (item: unknown) => commaListIn(attribute, item) ?? [item],
+  ).flat()
+  const values: Value[] = []
+  const days: Condition[] = []
+  mapList(given.length > 1 || Array.isArray(list) ? given : given[0], budget, path, (item, at) => {
+    if (item === null) return
+    const value = valueFor(subject, item, at)
+    if (!(value instanceof WholeDay)) return values.push(value)
+    budget.spend('conditions', at)
+    return days.push(comparison(subject, '=', value, at))
+  })
+  const tests: Condition[] = values.length > 0 ? [{ kind: 'in', attribute, values }, ...days] : days
+  return anyOf(given.includes(null) ? [...tests, { kind: 'null', attribute }] : tests)
 }
 
-const between: Operator = (subject, range, path) => {
+/** A null or blank end is open. */
+const between: Operator = (subject, given, path) => {
+  // With two values wanted, a comma cannot be a decimal point.
+  const isPair =
+    typeof given === 'string' &&
+    kindOfAttribute(subject.attribute) !== 'text' &&
+    !isGroupedNumber(given)
+  const range = isPair ? given.split(',') : given
   if (!Array.isArray(range) || range.length !== 2) throw invalidValue(path, 'a list of two values')
-  return allOf([
-    compare('>=')(subject, range[0], pathTo(path, 0)),
-    compare('<=')(subject, range[1], pathTo(path, 1)),
-  ])
+  return allOf(
+    (['>=', '<='] as const).flatMap((operator, place) =>
+      range[place] !== undefined && isAbsent(range[place])
+        ? []
+        : compare(operator)(subject, range[place], pathTo(path, place)),
+    ),
+  )
+}
+
+const notBetween: Operator = (subject, range, path) => {
+  const inside = between(subject, range, path)
+  return isAlways(inside) ? inside : not(inside)
 }
 
 /** Unlike `=`, it is false rather than unknown for a null, so its negation takes the nulls in. */
@@ -88,8 +136,12 @@ const match =
     }
     const text = toText(value, path)
     budget.check('patternLength', text.length, path)
-    budget.spend('values', path)
-    return { kind: 'match', attribute, pattern: patternOf(text), ignoresCase }
+    return anyOf(
+      spellingsOf(text, ignoresCase).map((spelling): Condition => {
+        budget.spend('values', path)
+        return { kind: 'match', attribute, pattern: patternOf(spelling), ignoresCase }
+      }),
+    )
   }
 
 const anywhere = (text: string): Pattern => [ANY_TEXT, text, ANY_TEXT]
@@ -126,7 +178,7 @@ const OPERATORS: ReadonlyMap<string, Operator> = new Map(
     in: isIn,
     notIn: negated(isIn),
     between,
-    notBetween: negated(between),
+    notBetween,
     isNull,
     notNull: negated(isNull),
     is,
@@ -139,7 +191,9 @@ const OPERATORS: ReadonlyMap<string, Operator> = new Map(
 export function operatorNamed(name: string, path: string): Operator {
   const operator = OPERATORS.get(name)
   if (operator) return operator
-  throw notAllowed(path, 'use the operator', name, OPERATORS.keys())
+  return blamingOn(name, () => {
+    throw notAllowed(path, 'use the operator', name, OPERATORS.keys())
+  })
 }
 
 /** The name in `$name` or `[Op.name]`. */
@@ -150,7 +204,8 @@ export function operatorIn(key: string): string | undefined {
 
 /** Reads what stands after an attribute's name: a value, a list, or an object of operators. */
 export function readCondition(subject: Subject, value: unknown, path: string): Condition {
-  if (!isPlainObject(value)) return (Array.isArray(value) ? isIn : equals)(subject, value, path)
+  const isList = Array.isArray(value) || commaListIn(subject.attribute, value)
+  if (!isPlainObject(value)) return (isList ? isIn : equals)(subject, value, path)
   const entries = entriesOf(value)
   if (entries.length === 0) throw malformed(path, 'a value, or an operator such as $eq')
   return allOf(readOperators(subject, entries, path))

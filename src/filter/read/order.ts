@@ -1,54 +1,71 @@
 import { assertSortable } from '../allow-lists.js'
 import { invalidValue, malformed, pathTo } from '../error.js'
-import type { SortKey } from '../tree.js'
+import type { SortKey, SortWay } from '../tree.js'
 import { mapList, nameAt } from './input.js'
 import { fieldNamed, handled, renamed, type Context } from './names.js'
 
-type Direction = SortKey['direction']
+export const ASCENDING: SortWay = { direction: 'ASC' }
 
-export function directionIn(value: unknown): Direction | undefined {
-  const word = typeof value === 'string' ? value.trim().toUpperCase() : undefined
-  return word === 'ASC' || word === 'DESC' ? word : undefined
+export function sortWayIn(value: unknown): SortWay | undefined {
+  const words = typeof value === 'string' ? value.trim().toUpperCase() : ''
+  const [, direction, nulls] = /^(ASC|DESC)(?:\s+NULLS\s+(FIRST|LAST))?$/.exec(words) ?? []
+  return direction ? ({ direction, nulls } as SortWay) : undefined
 }
 
-/** Reads a list of `name`, `[name, direction]` and `[association, name, direction]`. */
+/** Reads `-age,name`, where an item can also be `age:desc` or `age desc`. */
+export function sortsIn(
+  { lists, budget }: Context,
+  text: string,
+  path: string,
+): [key: string, way?: SortWay][] {
+  const items = lists?.order.has(text) ? [text] : text.split(',').map((item) => item.trim())
+  budget.check('listLength', items.length, path)
+  return items.filter(Boolean).map((item) => {
+    if (lists?.order.has(item)) return [item]
+    if (/^[-+]/.test(item)) return [item.slice(1), { direction: item[0] === '-' ? 'DESC' : 'ASC' }]
+    const end = item.search(/[:\s]/)
+    const way = end > 0 && sortWayIn(item.slice(end + 1))
+    return way ? [item.slice(0, end), way] : [item]
+  })
+}
+
+/** Reads a list of `name`, `-name`, `[name, direction]` and `[association, name, direction]`. */
 export function readOrder(context: Context, order: unknown, path: string): SortKey[] {
   return mapList(order, context.budget, path, (item, at) => {
     const words = mapList(item, context.budget, at, nameAt)
-    if (words.length === 0) throw malformed(at, 'a name, or a name and a direction')
-    const direction = words.length > 1 ? directionIn(words.pop()) : 'ASC'
-    if (!direction) throw invalidValue(pathTo(at, words.length), 'ASC or DESC')
-    return readSortKey(context, words.join('.'), direction, at)
+    const sorts = words.length === 1 ? sortsIn(context, words[0]!, at) : []
+    if (words.length > 1) {
+      const way = sortWayIn(words.pop())
+      if (!way)
+        throw invalidValue(
+          pathTo(at, words.length),
+          'ASC or DESC, and may add NULLS FIRST or NULLS LAST',
+        )
+      sorts.push([words.join('.'), way])
+    }
+    if (sorts.length === 0) throw malformed(at, 'a name, or a name and a direction')
+    return sorts.flatMap(([key, way = ASCENDING]) => readSortKey(context, key, way, at))
   }).flat()
 }
 
-export function readSortKey(
-  context: Context,
-  key: string,
-  direction: Direction,
-  path: string,
-): SortKey[] {
+export function readSortKey(context: Context, key: string, way: SortWay, path: string): SortKey[] {
   const name = renamed(context, key, 'order')
   if (name === null) return []
-  return customOrder(context, name, direction, path) ?? [sortKey(context, name, direction, path)]
+  return customOrder(context, name, way, path) ?? [sortKey(context, name, way, path)]
 }
 
 export function customOrder(
   context: Context,
   key: string,
-  direction: Direction,
+  { direction, nulls }: SortWay,
   path: string,
 ): SortKey[] | undefined {
-  return handled(context, 'order', [key, direction], path, readOrder)
+  const keys = handled(context, 'order', [key, direction], path, readOrder)
+  return keys?.map((one) => ({ ...one, nulls: one.nulls ?? nulls }))
 }
 
-export function sortKey(
-  context: Context,
-  name: string,
-  direction: Direction,
-  path: string,
-): SortKey {
+export function sortKey(context: Context, name: string, way: SortWay, path: string): SortKey {
   const field = fieldNamed(context, name, 'order', path)
   if (context.author === 'server') assertSortable(field, 'an order in the rules')
-  return { ...field, direction }
+  return { ...field, ...way }
 }

@@ -1,29 +1,33 @@
 import type { Row } from '../../util/objects.js'
 import { FilterError, invalidValue, malformed, pathTo, printable, problemOf } from '../error.js'
-import type { Budget } from '../limits.js'
 import { ALWAYS, type Condition } from '../tree.js'
 import { isScalar, toBoolean } from '../values/convert.js'
 import { kindOfAttribute } from '../values/kinds.js'
 import type { Draft } from './draft.js'
-import { decodeJson, isAbsent, mapList, measure, nameAt, objectAt } from './input.js'
+import { assertKnownKeys } from './includes.js'
+import { decodeJson, isAbsent, mapList, nameAt, objectAt } from './input.js'
 import { fieldNamed, renamed, type Context } from './names.js'
 import { containsIgnoringCase, operatorNamed, readCondition, type Operator } from './operators.js'
 import { readSortKey } from './order.js'
+import { requestIn } from './url.js'
 import { customFilter, readFilter } from './where.js'
+
+const LISTS = ['filtered', 'sorted']
 
 export function readTable(draft: Draft, input: unknown): void {
   const { context } = draft
   const { budget } = context
-  const given = input instanceof URLSearchParams ? parametersOf(input) : input
-  measure(given, budget)
-  const state = objectAt(decodeJson(given, budget, '') ?? {}, '')
+  const state = requestIn(input, LISTS, budget)
+  if (context.policy.strict) assertKnownKeys(state, [...LISTS, 'page', 'pageSize'], '')
   draft.setPage(state)
 
   const forEachEntry = (
     key: string,
     read: (id: string, entry: Row, path: string) => void,
   ): void => {
-    mapList(entriesAt(state, key, budget), budget, key, (item, path) => {
+    const list = decodeJson(state[key], budget, key) ?? []
+    if (!Array.isArray(list)) throw malformed(key, 'an array')
+    mapList(list, budget, key, (item, path) => {
       // A client that repeats the URL parameter sends each entry as JSON text.
       const entry = objectAt(decodeJson(item, budget, path), path, 'an object with an "id"')
       read(nameAt(entry.id, pathTo(path, 'id')), entry, path)
@@ -34,30 +38,10 @@ export function readTable(draft: Draft, input: unknown): void {
   })
   forEachEntry('sorted', (id, { desc }, path) => {
     const isDescending = !isAbsent(desc) && toBoolean(desc, pathTo(path, 'desc'))
-    draft.order.push(...readSortKey(context, id, isDescending ? 'DESC' : 'ASC', pathTo(path, 'id')))
+    draft.order.push(
+      ...readSortKey(context, id, { direction: isDescending ? 'DESC' : 'ASC' }, pathTo(path, 'id')),
+    )
   })
-}
-
-/** As a web framework parses them: a repeated parameter is a list. */
-function parametersOf(parameters: URLSearchParams): Row {
-  const parsed = Object.create(null) as Record<string, string | string[]>
-  for (const [key, value] of parameters) {
-    const earlier = parsed[key]
-    if (Array.isArray(earlier)) earlier.push(value)
-    else parsed[key] = earlier === undefined ? value : [earlier, value]
-  }
-  return parsed
-}
-
-/** A flat URL parser leaves brackets in a key. Ignoring that key would answer with every row. */
-function entriesAt(state: Row, key: string, budget: Budget): unknown[] {
-  const list = decodeJson(state[key], budget, key) ?? []
-  if (!Array.isArray(list)) throw malformed(key, 'an array')
-  const bracketed = Object.keys(state).filter((name) => name.startsWith(`${key}[`))
-  if (bracketed.some((name) => !/^\[\d*\]$/.test(name.slice(key.length)))) {
-    throw malformed(key, 'sent as JSON text, not as a parameter for each of its parts')
-  }
-  return [...(list as unknown[]), ...bracketed.flatMap((name) => state[name])]
 }
 
 const byType: Operator = (subject, value, path) => {
@@ -70,9 +54,12 @@ function readColumnFilter(context: Context, id: string, typed: unknown, path: st
   const key = renamed(context, id, 'filter')
   if (key === null) return ALWAYS
   const [idPath, valuePath] = [pathTo(path, 'id'), pathTo(path, 'value')]
-  const value = Array.isArray(typed) ? typed.map(trimmed) : trimmed(typed)
+  const value = Array.isArray(typed)
+    ? Array.from(typed, (item) => trimmed(item) ?? null)
+    : trimmed(typed)
   // A table keeps the entry of an input that its user has cleared.
-  const isCleared = value === undefined || value === ''
+  const isCleared =
+    value === undefined || value === '' || (Array.isArray(value) && value.length === 0)
   if (!isCleared && ![value].flat().every(isScalar)) {
     throw invalidValue(valuePath, 'a value or a list of values')
   }
@@ -84,7 +71,9 @@ function readColumnFilter(context: Context, id: string, typed: unknown, path: st
   const needsNoValue = operatorName === 'isNull' || operatorName === 'notNull'
   if (isCleared && !(needsNoValue && value === undefined)) return ALWAYS
   const operator = operatorName === undefined ? byType : operatorNamed(operatorName, idPath)
-  fieldNamed(context, name, 'filter', idPath)
+  const { attribute } = fieldNamed(context, name, 'filter', idPath)
+  const isBlankList = Array.isArray(value) && value.every((item) => item === '')
+  if (isBlankList && (value.length > 1 || kindOfAttribute(attribute) !== 'text')) return ALWAYS
   try {
     return readFilter(context, name, value, valuePath, operator)
   } catch (error) {

@@ -63,5 +63,6 @@ export function readFilter(
   const { budget } = context
   const field = fieldNamed(context, name, 'filter', path)
   budget.spend('conditions', path)
-  return through(field, operator({ attribute: field.attribute, budget }, value, path))
+  const condition = operator({ attribute: field.attribute, budget }, value, path)
+  return isAlways(condition) ? condition : through(field, condition)
 }

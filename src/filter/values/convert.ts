@@ -4,7 +4,7 @@ import type { Attribute } from '../../models/index.js'
 import { timezoneOf } from '../../sequelize/settings.js'
 import { FilterError, invalidValue } from '../error.js'
 import type { Scalar } from '../rules.js'
-import { toDay, toInstant, toTime } from './dates.js'
+import { toDay, toInstant, toTime, type WholeDay } from './dates.js'
 import { kindOfAttribute, sqlTypeOf, type Kind } from './kinds.js'
 import { toDecimal, toFloat, toInteger } from './numbers.js'
 
@@ -19,7 +19,7 @@ export function isScalar(value: unknown): value is Scalar {
 }
 
 /** Makes a request's value one of the attribute's type, which no database will object to. */
-export function convert(attribute: Attribute, value: unknown, path: string): Value {
+export function convert(attribute: Attribute, value: unknown, path: string): Value | WholeDay {
   const kind = kindOfAttribute(attribute)
   if (!kind) throw new FilterError('unsupported', path, 'can only be tested for null.')
   if (kind === 'float' && typeof value === 'number') value = String(value)
@@ -32,7 +32,7 @@ function fromText(
   attribute: Attribute,
   text: string,
   path: string,
-): Value {
+): Value | WholeDay {
   const model = attribute.definition.Model
   const syntax = syntaxOf(model)
   switch (kind) {
@@ -43,7 +43,9 @@ function fromText(
     case 'float':
       return toFloat(text, syntax.singlePrecision?.test(sqlTypeOf(attribute)) ?? false, path)
     case 'boolean':
-      return toBoolean(text, path)
+      return sqlTypeOf(attribute).startsWith('BIT')
+        ? Number(toBoolean(text, path))
+        : toBoolean(text, path)
     case 'day':
       return toDay(text, path)
     case 'instant':
@@ -69,15 +71,16 @@ export function toText(value: unknown, path: string): string {
   }
   const text = String(value)
   // Postgres refuses NUL, SQLite stops reading at it, and half a character has no UTF-8.
-  if (/[\0\p{Surrogate}]/u.test(text)) throw invalidValue(path, 'valid Unicode text without NUL')
+  if (/[\0\p{Surrogate}]/u.test(text))
+    throw invalidValue(path, 'valid Unicode text without NUL, encoded as UTF-8')
   return text
 }
 
 export function toBoolean(value: unknown, path: string): boolean {
   const word = isScalar(value) ? String(value).trim().toLowerCase() : ''
-  if (word === 'true' || word === '1') return true
-  if (word === 'false' || word === '0') return false
-  throw invalidValue(path, 'true, false, 1 or 0')
+  if (/^(true|1|yes|on)$/.test(word)) return true
+  if (/^(false|0|no|off)$/.test(word)) return false
+  throw invalidValue(path, 'true, false, 1, 0, yes, no, on or off')
 }
 
 function toMember(text: string, members: readonly string[], path: string): string {

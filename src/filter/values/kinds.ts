@@ -3,13 +3,13 @@ import type { Attribute } from '../../models/index.js'
 const KINDS = {
   text: /^(STRING|N?(VAR)?CHAR|CHARACTER|(TINY|MEDIUM|LONG|CI)?TEXT)\b/,
   integer: /^((TINY|SMALL|MEDIUM|BIG)?INT|INTEGER)\b/,
-  decimal: /^(DECIMAL|NUMERIC)\b/,
+  decimal: /^(DECIMAL|NUMERIC|(SMALL)?MONEY)\b/,
   float: /^(FLOAT|REAL|DOUBLE)\b/,
-  boolean: /^BOOL(EAN)?\b/,
+  boolean: /^(BOOL(EAN)?|BIT(?! VARYING|\s*\((?!\s*1\s*\))))\b/,
   day: /^DATEONLY\b/,
-  instant: /^(DATE|DATETIME|TIMESTAMP|TIMESTAMPTZ)\b/,
+  instant: /^(DATE|(SMALL)?DATETIME|DATETIME2|DATETIMEOFFSET|TIMESTAMP|TIMESTAMPTZ)\b/,
   time: /^TIME\b/,
-  uuid: /^UUID\b/,
+  uuid: /^(UUID|UNIQUEIDENTIFIER)\b/,
   enum: /^ENUM$/,
 }
 

@@ -47,3 +47,13 @@ function classOf(character: string): string {
   // The capital of ß is two letters, which one position cannot match.
   return `[${[...new Set(forms)].filter((form) => [...form].length === 1).join('')}]`
 }
+
+/**
+ * A text as it was sent, which may be how it is stored, and as it is usually stored: with composed
+ * letters and, in a search, with one plain space between words.
+ */
+export function spellingsOf(text: string, isSearch: boolean): string[] {
+  const composed = text.normalize('NFC')
+  const tidy = isSearch ? composed.replace(/(?<=[^\s%])\s+(?=[^\s%])/g, ' ') : composed
+  return [...new Set([text, tidy])]
+}

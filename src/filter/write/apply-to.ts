@@ -15,7 +15,6 @@ import {
   relationOf,
   scopeConditions,
   tableOf,
-  writeLinked,
   type Place,
 } from '../../models/index.js'
 import type { AnyModel } from '../../sequelize/models.js'
@@ -23,7 +22,7 @@ import { scopeOf } from '../../sequelize/scopes.js'
 import { childrenOf, nameOf, unwrap } from '../../util/nodes.js'
 import { FilterError } from '../error.js'
 import type { FilterTree } from '../tree.js'
-import { writeConditions } from './conditions.js'
+import { writeConditions, writeSortKey } from './conditions.js'
 
 type Select<DB, TB extends keyof DB, Row> = SelectQueryBuilder<DB, TB, Row>
 
@@ -49,10 +48,7 @@ export function applyTo<DB, TB extends keyof DB, Row>(
     // A second mention changes nothing, and SQL Server refuses it.
     if (key.links.length === 0 && sorted.includes(key.attribute.column)) continue
     const direction = key.direction === 'ASC' ? 'asc' : 'desc'
-    query = query.orderBy(
-      expression(writeLinked(writer, place, key.links, key.attribute)),
-      direction,
-    )
+    query = query.orderBy(expression(writeSortKey(writer, place, key)), direction)
   }
   query = query.offset((page - 1) * pageSize)
   return syntaxOf(model).fetches ? query.fetch(pageSize) : query.limit(pageSize)

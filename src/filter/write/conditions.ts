@@ -1,5 +1,5 @@
-import { writeExists, type Place, type SqlWriter } from '../../models/index.js'
-import { isAlways, type Condition } from '../tree.js'
+import { writeExists, writeLinked, type Place, type SqlWriter } from '../../models/index.js'
+import { isAlways, type Condition, type SortKey } from '../tree.js'
 import { writePredicate } from './predicates.js'
 
 /** The parts that a row must all meet. There are none if every row does. */
@@ -27,4 +27,9 @@ function write<Sql>(writer: SqlWriter<Sql>, place: Place, condition: Condition):
     default:
       return writePredicate(writer, place.alias, condition.attribute, condition)
   }
+}
+
+export function writeSortKey<Sql>(writer: SqlWriter<Sql>, place: Place, key: SortKey): Sql {
+  const value = writeLinked(writer, place, key.links, key.attribute)
+  return key.testsNull ? writer.sql`case when ${value} is null then 1 else 0 end` : value
 }

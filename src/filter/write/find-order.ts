@@ -1,9 +1,10 @@
 import { literal, type Order, type OrderItem, type Utils } from 'sequelize'
-import { writeLinked, type Place, type SqlWriter } from '../../models/index.js'
+import type { Place, SqlWriter } from '../../models/index.js'
 import { quoteName } from '../../sequelize/models.js'
 import { scopeOf, type Scope } from '../../sequelize/scopes.js'
 import { visibleIn } from '../scopes.js'
 import type { FilterTree, SortKey } from '../tree.js'
+import { writeSortKey } from './conditions.js'
 
 interface FindOrder {
   readonly order: Order
@@ -26,7 +27,7 @@ export function findOrder(
   const columns: Utils.Literal[] = []
 
   const sqlOf = (key: SortKey): string => {
-    const value = writeLinked(writer, place, key.links, key.attribute)
+    const value = writeSortKey(writer, place, key)
     if (!hasJoins) return value
     const owner = key.links.at(-1)?.model ?? model
     const isShown = visibleIn(owner, scopeOf(owner))(key.attribute.name)
@@ -46,7 +47,7 @@ export function findOrder(
   const order = keys.map((key): OrderItem => {
     const { name } = key.attribute
     const isSelected = attributes?.includes(name) ?? isVisible(name)
-    const isPlain = key.links.length === 0 && (isSelected || !hasJoins)
+    const isPlain = key.links.length === 0 && !key.testsNull && (isSelected || !hasJoins)
     return [isPlain ? name : literal(sqlOf(key)), key.direction]
   })
   return { order, columns }

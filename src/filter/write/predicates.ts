@@ -14,9 +14,11 @@ export function writePredicate<Sql>(
   attribute: Attribute,
   predicate: Predicate,
 ): Sql {
-  const column = writer.output.column(alias, attribute)
+  const { checksCharset, castsMoney } = syntaxOf(attribute.definition.Model)
+  const stored = writer.output.column(alias, attribute)
+  const column =
+    castsMoney && /^MONEY\b/.test(attribute.typeKey) ? cast(writer, stored, 'numeric') : stored
   const value = (one: Value): Sql => writeValue(writer, attribute, one)
-  const { checksCharset } = syntaxOf(attribute.definition.Model)
   const isForeign = (one: unknown): boolean =>
     Boolean(checksCharset) && typeof one === 'string' && isOutsideCharset(attribute, one)
   // Only such text gets the converted column, which has neither the index nor the collation.
@@ -61,7 +63,9 @@ function writeValue<Sql>(writer: SqlWriter<Sql>, attribute: Attribute, value: un
     )
   }
   const kind = kindOfAttribute(attribute)
-  let type: string | undefined = kind && syntaxOf(attribute.definition.Model).valueTypes[kind]
+  const { valueTypes, castsToBit } = syntaxOf(attribute.definition.Model)
+  let type: string | undefined =
+    castsToBit && /^BIT\b/.test(attribute.typeKey) ? 'bit' : kind && valueTypes[kind]
   if (type === 'decimal') {
     const { precision, scale } = sizeOfDecimal(String(value))
     type = `decimal(${precision}, ${scale})`
