@@ -41,7 +41,8 @@ export async function captureFinder(
     settings,
   )
   const columns = columnsOf(model, options, '')
-  const relation = { columns, isOpen: columns.some(({ name }) => name === undefined) }
+  const isOpen = columns.some(({ name }) => name === undefined)
+  const relation = { columns, isOpen, finderOf: options.hooks ? model : undefined }
   // As the modifier of an otherwise empty select, it gets parentheses exactly where a select does.
   const text = sql.replace(/^SELECT /, '') + offsetAfterOrder(model, sql)
   const texts = ['']

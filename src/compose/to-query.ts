@@ -38,6 +38,7 @@ export function toQuery<
     throw new TypeError(`toQuery() takes no "bind". Put the values in the query itself.`)
   }
   const compiled = compile(db, query)
+  bridge.config.vetCompiled?.(compiled, bridge.compileOptions ?? {})
   if (planOf(compiled).before) {
     throw new Error(
       `sequelize.query() would not validate this write. Execute it with Kysely, or build it from ${without('validations')}.`,

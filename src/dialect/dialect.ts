@@ -24,16 +24,9 @@ export class KyselySequelizeDialect implements Dialect {
   constructor(config: KyselySequelizeDialectConfig) {
     const engine = engineOf(config?.sequelize)
     const subDialect = config.kyselySubDialect ?? config.kyselyDialect ?? engine.subDialect
-    const frozen: Bridge['config'] = Object.freeze({ ...config })
+    const frozen = Object.freeze({ ...config })
     const createDriver = (): Driver => new KyselySequelizeDriver(frozen)
-    this.#bridge = {
-      dialect: this,
-      config: frozen,
-      engine,
-      subDialect,
-      createDriver,
-      compileOptions: frozen.enforced,
-    }
+    this.#bridge = { dialect: this, config: frozen, engine, subDialect, createDriver }
   }
 
   createDriver(): Driver {

@@ -59,6 +59,8 @@ export interface Grammar {
   readonly lacksUpdateReturning?: boolean
   /** A write's subquery can read the written table only through a copy of it. */
   readonly readsTargetByCopy?: boolean
+  /** A subquery can read the outer query's row as a table, with `(select t.*) as name`. */
+  readonly renamesOuterRow?: boolean
   /** A CTE can be the target of a write. */
   readonly writableCtes?: boolean
   /** A null parameter has a text type, which a binary column refuses. */

@@ -16,6 +16,7 @@ import type { NoOverrides } from '../types/predicates.js'
 import { Catalog } from './catalog/catalog.js'
 import { vetCamelCase } from './camel-case.js'
 import { mapQuery } from './map-query.js'
+import { vetCompiled } from './plain-query.js'
 
 export interface CreateKyselyConfig<Models>
   extends KyselySequelizeDialectConfig, Pick<KyselyConfig, 'plugins' | 'log'> {
@@ -42,12 +43,11 @@ class ModelDialect extends KyselySequelizeDialect {
   }
 
   override createQueryCompiler(): QueryCompiler {
-    const { sequelize, models, enforced } = this.#config
+    const { sequelize, models } = this.#config
     const { grammar } = engineOf(sequelize)
     const compiler = super.createQueryCompiler()
     return {
-      compileQuery: (node, id) =>
-        compiler.compileQuery(mapQuery(node, models, grammar, enforced), id),
+      compileQuery: (node, id) => compiler.compileQuery(mapQuery(node, models, grammar), id),
     }
   }
 }
@@ -67,14 +67,15 @@ export function createKysely<Models extends ModelsOrTables<Models>, Overrides = 
   config: CreateKyselyConfig<ModelsOption<Models>>,
 ): Kysely<KyselifyDatabase<Models, Overrides>> {
   const { models, enforce, plugins = [], log, ...dialectConfig } = config
-  engineOf(config.sequelize)
+  const { grammar } = engineOf(config.sequelize)
   const catalog = new Catalog(config.sequelize, models)
   const dialect = new ModelDialect({
     ...dialectConfig,
     models: catalog,
-    enforced: enforce === undefined ? undefined : { ...ENFORCE_ALL, ...partsOf(enforce) },
     vetPlugin: (plugin, options) => vetCamelCase(plugin, catalog, options),
+    vetCompiled: (compiled, options) => vetCompiled(compiled, { catalog, grammar, options }),
   })
   const plain = new Kysely<KyselifyDatabase<Models, Overrides>>({ dialect, log })
-  return plugins.reduce((db, plugin) => db.withPlugin(plugin), derive(plain, { compile: {} }))
+  const compile = enforce === undefined ? {} : { ...ENFORCE_ALL, ...partsOf(enforce) }
+  return plugins.reduce((db, plugin) => db.withPlugin(plugin), derive(plain, { compile }))
 }

@@ -28,17 +28,13 @@ export { encodeAs, encodedNode, encodedRows } from './values/encode.js'
 
 // Enforcing a model's rules apart from the compiler.
 export { assertNoHooks } from './catalog/hooks.js'
-export { writeAssignments } from './rules/written-assignments.js'
+export { isIncoming, writeAssignments } from './rules/written-assignments.js'
 export { enforcedConditions, visibleAttributes } from './scopes/enforced.js'
 export { cellOf, valueIn } from './values/cells.js'
 export { keepStoredForm, storedForm } from './values/getters.js'
-export {
-  needsInstances,
-  runChecks,
-  writeRow,
-  type Check,
-  type WrittenRow,
-} from './values/written-row.js'
+export { assertReadsAreKept } from './values/setters.js'
+export { runChecks, type Check } from './values/validation.js'
+export { needsInstances, writeRow, type WrittenRow } from './values/written-row.js'
 
 // Telling the compiler what Kysely's nodes cannot say, and asking what a compiled query selects.
 export { HOLDLOCK } from './resolve/merge.js'

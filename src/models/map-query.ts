@@ -1,5 +1,5 @@
 import type { RootOperationNode } from 'kysely'
-import { isEnforcing, noteOf, withPlan, type CompileOptions } from '../dialect/index.js'
+import { isEnforcing, noteOf, withPlan } from '../dialect/index.js'
 import type { Grammar } from '../engines/engine.js'
 import type { Row } from '../util/objects.js'
 import { isStatement } from '../util/statements.js'
@@ -12,7 +12,7 @@ import { visibleAttributes } from './scopes/enforced.js'
 import { keepDecodedColumns, rowDecoder } from './values/decode.js'
 import { getterRunner } from './values/getters.js'
 import { relationOf, UNKNOWN } from './values/relation.js'
-import { runChecks } from './values/written-row.js'
+import { runChecks } from './values/validation.js'
 
 /**
  * Maps a query from the models to the database, just before it is compiled. A plugin could not do
@@ -22,10 +22,10 @@ export function mapQuery(
   node: RootOperationNode,
   catalog: Catalog,
   grammar: Grammar,
-  enforced: CompileOptions | undefined,
 ): RootOperationNode {
-  const options = { ...enforced, ...noteOf(node)?.rootOptions }
+  const options = noteOf(node)?.rootOptions ?? {}
   const context: Context = {
+    root: node,
     catalog,
     grammar,
     options,

@@ -1,10 +1,15 @@
-import type { AliasNode, CommonTableExpressionNameNode, OperationNode, TableNode } from 'kysely'
-import { isEnforcing, noteOf, takeCompileOptions } from '../dialect/index.js'
-import { descendantsOf, isNode, mapChildren, nameOf } from '../util/nodes.js'
+import type {
+  AliasNode,
+  CommonTableExpressionNameNode,
+  CompiledQuery,
+  OperationNode,
+  TableNode,
+} from 'kysely'
+import { isEnforcing, noteOf, planOf, takeCompileOptions } from '../dialect/index.js'
+import { childrenOf, descendantsOf, isNode, mapChildren, nameOf } from '../util/nodes.js'
 import { isStatement } from '../util/statements.js'
 import type { Catalog } from './catalog/catalog.js'
-import type { Context } from './resolve/query-level.js'
-import { keysOfRealName, vetRealName } from './resolve/real-names.js'
+import { keysOfRealName, vetRealName, type NameContext } from './resolve/real-names.js'
 
 /** Whether a query has anything to map: a model's key as a table, or a finder's SQL. */
 export function namesModel(node: OperationNode, catalog: Catalog): boolean {
@@ -25,17 +30,11 @@ export function namesModel(node: OperationNode, catalog: Catalog): boolean {
  * Whether a query that names no model has to be resolved after all, to refuse a model's real table.
  * Without `enforce` it has to stay as it is written, and gets at most a warning.
  */
-export function needsVetting(node: OperationNode, context: Context): boolean {
+export function needsVetting(node: OperationNode, context: NameContext): boolean {
   const enforces = isEnforcing(context.options)
-  if (enforces === false || !(isStatement(node) || node.kind === 'RawNode' || enforces))
-    return false
-  const nodes = descendantsOf(node)
-  const real = nodes.filter(
-    (one): one is TableNode =>
-      one.kind === 'TableNode' && keysOfRealName(one as TableNode, context).length > 0,
-  )
+  const real = enforces === false ? [] : realTablesIn(node, context)
   if (enforces || real.length === 0) return real.length > 0
-  const otherNames = nodes.flatMap((one) => {
+  const otherNames = descendantsOf(node).flatMap((one) => {
     if (one.kind === 'CommonTableExpressionNameNode')
       return nameOf((one as CommonTableExpressionNameNode).table)
     const { kind, node: inner } = one as AliasNode
@@ -43,6 +42,27 @@ export function needsVetting(node: OperationNode, context: Context): boolean {
   })
   for (const table of real) if (!otherNames.includes(nameOf(table))) vetRealName(table, context)
   return false
+}
+
+/** A compiled query has lost its models' names, so it can only be refused. */
+export function vetCompiled(compiled: CompiledQuery, context: NameContext): void {
+  if (!isEnforcing(context.options)) return
+  if (!(planOf(compiled).predatesEnforce ?? realTablesIn(compiled.query, context).length > 0))
+    return
+  throw new Error(
+    'This query was compiled by a Kysely without "enforce", so it would skip the rules of its ' +
+      'models. Build it from the Kysely that runs it.',
+  )
+}
+
+/** The schema builder speaks in real names, except in the select of a view or a new table. */
+function realTablesIn(node: OperationNode, context: NameContext): TableNode[] {
+  if (!isStatement(node) && node.kind !== 'RawNode') {
+    const select = childrenOf(node).find(isStatement)
+    return select ? realTablesIn(select, context) : []
+  }
+  const tables = descendantsOf(node).filter((one): one is TableNode => one.kind === 'TableNode')
+  return tables.filter((table) => keysOfRealName(table, context).length > 0)
 }
 
 /** The query as the plain dialect would get it, without the notes that carry `withOptions`. */

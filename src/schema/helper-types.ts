@@ -61,10 +61,10 @@ export type WithAccessors<Table, Class, Getters extends string, Setters extends 
 export type Declared<Declaration> = unknown extends Declaration
   ? unknown
   : KyselifyCreationAttributes<{ value: Declaration }> extends { value: infer Own }
-    ? SelectType<Own>
+    ? SelectType<Own> | (undefined & Declaration)
     : Exclude<Declaration, undefined>
 
-export type Accessed<C, Value, HasGetter, HasSetter, Taken = (unknown extends Value ? AnyValue : Value) | (null & UpdateType<C>)> =
+export type Accessed<C, Value, HasGetter, HasSetter, Taken = ([unknown, HasGetter] extends [Value, false] ? AnyValue : Value) | (null & UpdateType<C>)> =
   ColumnType<
     HasGetter extends true ? Value : SelectType<C>,
     HasSetter extends true ? Taken | (null extends InsertType<C> ? undefined : undefined & InsertType<C>) : InsertType<C>,

@@ -81,6 +81,12 @@ export function describeHook(model: AnyModel, type: string): string | undefined 
 
 /** The models whose rows Sequelize destroys one by one, with their hooks, before one of this model. */
 export function cascadesWithHooks(model: AnyModel): AnyModel[] {
+  const models = new Set([model])
+  for (const one of models) for (const child of destroyedWith(one)) models.add(child)
+  return [...models].slice(1)
+}
+
+function destroyedWith(model: AnyModel): AnyModel[] {
   return Object.values(model.associations).flatMap((association) => {
     const { options } = association as { options?: { onDelete?: string; useHooks?: boolean } }
     return options?.useHooks && options.onDelete?.toLowerCase() === 'cascade'

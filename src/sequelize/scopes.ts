@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto'
 import { literal, Op, Utils, type Association, type IncludeOptions } from 'sequelize'
 import { isPlainObject } from '../util/objects.js'
-import { generatorOf, isOrmExpression, type AnyModel } from './models.js'
+import { generatorOf, isOrmExpression, quoteName, type AnyModel } from './models.js'
 
 /** The find options that a model's scope and an include of that model add up to. */
 export interface Scope extends Omit<IncludeOptions, 'include' | 'model'> {
@@ -65,7 +65,9 @@ const QUALIFIER = `table_${randomUUID()}`
 export function whereAroundQualifiers(model: AnyModel, where: object): string[] {
   const mapped = Utils.mapWhereFieldNames({ [Op.and]: [where] }, model)
   const generator = generatorOf(model.sequelize!)
-  return generator.getWhereConditions(mapped, literal(QUALIFIER), model).split(QUALIFIER)
+  // Unquoted, it would be taken for a part of a JSON column's name.
+  const quoted = quoteName(model, QUALIFIER)
+  return generator.getWhereConditions(mapped, literal(quoted), model).split(quoted)
 }
 
 /** Whether a `where` has SQL that may name a column by itself, with no table or with the ORM's alias. */

@@ -2,7 +2,9 @@ import { isOperationNodeSource, type OperationNode } from 'kysely'
 import { isEnforcing, type CompileOptions } from '../dialect/index.js'
 import {
   assertNoHooks,
+  assertReadsAreKept,
   cellOf,
+  isIncoming,
   needsInstances,
   valueIn,
   writeAssignments,
@@ -13,7 +15,9 @@ import {
 } from '../models/index.js'
 import { assignment, columnNode, nameOf, tableNode } from '../util/nodes.js'
 import { isPlainObject, type Row } from '../util/objects.js'
-import { evaluate } from './assignments.js'
+import { evaluate, type Update } from './assignments.js'
+import { namesOf } from './attributes.js'
+import type { ConflictKey } from './conflict-key.js'
 
 /** The input of an upsert after the model's setters, and what has to pass before it is written. */
 export interface Enforced {
@@ -38,7 +42,9 @@ export function enforceRules(
   const checks = written.flatMap(({ check }) => check ?? [])
   if (isPlainObject(update)) {
     const given = Object.entries(update).flatMap(([attribute, value]) =>
-      value === undefined ? [] : assignment(columnNode(attribute), cellFor(evaluate(value))),
+      value === undefined
+        ? []
+        : assignment(columnNode(attribute), cellFor(evaluate(value) ?? null)),
     )
     const updates = writeAssignments(
       given,
@@ -54,6 +60,24 @@ export function enforceRules(
   }
   const stored = written.length > 0 ? written.map(({ values }) => Object.fromEntries(values)) : rows
   return { rows: stored, written, update, checks }
+}
+
+/** Throws if a stored row would get what a setter has made from values that it does not get. */
+export function assertSettersFit(
+  table: ModelTable,
+  written: readonly WrittenRow[],
+  updateOf: (place: number) => Update,
+  key: ConflictKey,
+): void {
+  written.forEach((row, place) => {
+    if (![...row.setters.values()].some(({ reads }) => reads.length > 0)) return
+    const { assignments } = updateOf(place)
+    const isCopied = (name: string): boolean => {
+      const main = table.mainOf(table.attribute(name)!)
+      return assignments.has(main) && isIncoming(assignments.get(main)!, main.name)
+    }
+    assertReadsAreKept(table, row, isCopied, (name) => namesOf(key.attributes).includes(name))
+  })
 }
 
 function cellFor(value: unknown): OperationNode {
@@ -98,8 +122,8 @@ function withFollowers(
   listed: readonly string[],
   written: readonly WrittenRow[],
 ): string[] {
-  const effectsIn = ({ effects }: WrittenRow): string[] =>
-    listed.flatMap((name) => effects.get(name) ?? [])
+  const effectsIn = ({ setters }: WrittenRow): string[] =>
+    listed.flatMap((name) => setters.get(name)?.writes ?? [])
   const followers = [...new Set(written.flatMap(effectsIn))].filter(
     (name) => !listed.includes(name),
   )

@@ -15,7 +15,7 @@ import { writeAdapting } from './adapt.js'
 import { UpdatePlanner } from './assignments.js'
 import { attributesNamed } from './attributes.js'
 import { chooseConflictKey } from './conflict-key.js'
-import { enforceRules } from './enforce.js'
+import { assertSettersFit, enforceRules } from './enforce.js'
 import type {
   LooseOptions,
   LooseTables,
@@ -114,6 +114,7 @@ async function upsertRows(
   )
   const reader = new RowReader(table, key)
   const incoming = rows.map((row, index) => reader.read(row, written[index]?.defaults))
+  assertSettersFit(table, written, (place) => planner.updateFor(incoming[place]!.layout), key)
   await runChecks(checks)
   const declared: Job = { name, table, realName, key, readsOnly: wanted && inScope }
   const job = (await shape.inspect?.(db, declared, planner)) ?? declared

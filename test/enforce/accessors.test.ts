@@ -42,6 +42,37 @@ onEveryEngine('accessors', (database) => {
     expect((await stored(Account))[0]).toEqual({ ...before, ...changed })
   })
 
+  it("writes what a setter sets to an attribute's default", async () => {
+    const { db, Account } = await openAccounts(database)
+    await Account.update({ isVerified: true }, { where: {} })
+    await db.updateTable('account').set({ name: 'Eve' }).where('id', '=', 1).execute()
+    await upsert(db, 'account', { id: 2, name: 'Flo' })
+    expect(await stored(Account)).toMatchObject([{ isVerified: false }, { isVerified: false }])
+  })
+
+  it('refuses to give a stored row a hash without its salt', async () => {
+    const { db } = await openAccounts(database)
+    const salted = { id: 1, salt: crypto.randomUUID(), password: 'x' }
+    const message = /Account.password reads "salt", which may differ/
+    await expect(upsert(db, 'account', { id: 1, password: 'x' })).rejects.toThrow(message)
+    await expect(upsert(db, 'account', salted, { update: ['password'] })).rejects.toThrow(message)
+    const insert = db.insertInto('account').values(salted)
+    const [password, salt] = ['password', 'salt'].map((name) => sql.ref(`excluded.${name}`))
+    expect(() => onConflict(insert, { password }).compile()).toThrow(message)
+    expect(onConflict(insert, { password, salt }).compile().sql).toMatch(/hash.? = /)
+  })
+
+  it("refuses a column's name in another case", async () => {
+    const { db } = await openAccounts(database)
+    for (const query of [
+      db.updateTable('account').set({ API_TOKEN: 'x' }),
+      db.insertInto('account').values({ Api_Token: 'x' }),
+      db.selectFrom('account').select('API_TOKEN'),
+      db.selectFrom('account as a').select('a.API_TOKEN'),
+    ])
+      expect(() => query.compile()).toThrow(/Write "apiToken"/)
+  })
+
   it('refuses a setter that reads what the statement does not know', async () => {
     const { db, Account } = await openAccounts(database)
     const update = db.updateTable('account')
@@ -132,7 +163,7 @@ onEveryEngine('accessors', (database) => {
     const [ada] = await stored(Account)
     const given = [
       { id: 1, apiToken: 'one' },
-      { id: 3, name: ' Cy ', password: 'abc' },
+      { id: 3, name: ' Cy ', salt: crypto.randomUUID(), password: 'abc' },
     ]
     const { rows } = await upsert(db, 'account', given, { returning: ['apiToken', 'slug'] })
     expect(rows).toEqual([
@@ -224,10 +255,13 @@ onEveryEngine('accessors', (database) => {
     )
     const tokens = from.select('apiToken')
     for (const other of [from.select('name as apiToken'), db.selectFrom('other').selectAll()])
-      expect(() => tokens.union(other as any).compile()).toThrow(/a union mixes it/)
+      expect(() => tokens.union(other as any).compile()).toThrow(/mixes it with other values/)
     for (const packed of [
       (eb: any) => eb.fn.jsonAgg('account').as('all'),
       (eb: any) => eb.fn('json_object', [sql.lit('a'), 'apiToken']).as('all'),
+      sql`array(${tokens})`.as('all'),
+      (eb: any) =>
+        eb(eb.fn('jsonb_build_object', [sql.lit('a'), 'apiToken']), '||', sql`'{}'`).as('all'),
       sql`(select json_agg(agg) from ${tokens} as agg)`.as('all'),
     ])
       expect(() => from.select(packed as any).compile()).toThrow(/Account.apiToken cannot run/)

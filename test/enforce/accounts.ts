@@ -15,8 +15,10 @@ export function defineAccount(sequelize: Sequelize) {
         set(name: string) {
           this.setDataValue('name', name.trim())
           this.setDataValue('slug', name.trim().toLowerCase())
+          this.isVerified = false
         },
       },
+      isVerified: { type: DataTypes.BOOLEAN, defaultValue: false },
       slug: DataTypes.STRING(50),
       apiToken: {
         type: DataTypes.STRING(50),
@@ -31,7 +33,7 @@ export function defineAccount(sequelize: Sequelize) {
       password: {
         type: DataTypes.VIRTUAL,
         set(password: string) {
-          this.setDataValue('hash', `${this.salt}:${password.length}`)
+          this.setDataValue('hash', `${this.dataValues.salt}:${password.length}`)
         },
       },
       hash: DataTypes.STRING(80),

@@ -1,7 +1,7 @@
 import { CamelCasePlugin, sql } from 'kysely'
 import { Sequelize } from 'sequelize'
 import { describe, expect, it, onTestFinished, vi } from 'vitest'
-import { upsert, withOptions } from '../../src/index.js'
+import { fromFinder, toQuery, upsert, withOptions } from '../../src/index.js'
 import { definePets } from '../support/pets.js'
 import { modelKysely, plainKysely } from '../support/targets.js'
 import { defineAccount } from './accounts.js'
@@ -68,6 +68,31 @@ describe('hooks', () => {
     Person.hasMany(Pet, { as: 'wards', onDelete: 'CASCADE', hooks: true })
     Pet.afterDestroy(() => {})
     expect(() => db.deleteFrom('person').compile()).toThrow(/the afterDestroy hook of Pet/)
+  })
+
+  it('follows a cascade of any depth, and a count over a subquery', () => {
+    const { db, Person, Pet, models } = open()
+    Person.hasMany(Pet, { as: 'wards', onDelete: 'CASCADE', hooks: true })
+    Pet.hasMany(models.account, { onDelete: 'CASCADE', hooks: true })
+    models.account.beforeDestroy(() => {})
+    expect(() => db.deleteFrom('person').compile()).toThrow(/beforeDestroy hook of Account/)
+    Pet.beforeCount(() => {})
+    const count = db.selectFrom(STATEMENTS.select!(db).as('x')).select(sql`count(*)`.as('n'))
+    expect(() => count.compile()).toThrow(/beforeCount/)
+  })
+
+  it('takes a finder for its before-find hooks, but not for afterFind', async () => {
+    const { db, Pet } = open()
+    const compile = async (options = {}) =>
+      db
+        .selectFrom((await fromFinder(Pet, options)).as('x'))
+        .selectAll()
+        .compile().sql
+    Pet.beforeFind((options: any) => void (options.where = { id: 7 }))
+    expect(await compile()).toContain('`id` = 7')
+    Pet.afterFind(() => {})
+    await expect(compile()).rejects.toThrow(/afterFind hook of Pet/)
+    expect(await compile({ hooks: false })).not.toContain('`id` = 7')
   })
 
   it('refuses an upsert for its write hooks, and not for the rows that it reads back', async () => {
@@ -143,6 +168,19 @@ describe('the enforce option', () => {
       for (const runner of [trx, strict])
         await expect(runner.executeQuery(loose)).rejects.toThrow(/compiled by a Kysely without/)
     })
+  })
+
+  it('refuses the real name in a query that another Kysely has compiled', async () => {
+    const { db, sequelize, models } = open()
+    const loose = modelKysely(sequelize, models)
+    for (const query of [
+      loose.deleteFrom('pet'),
+      loose.deleteFrom('accounts'),
+      plainKysely(sequelize).deleteFrom('people'),
+    ]) {
+      await expect(db.executeQuery(query.compile())).rejects.toThrow(/compiled by a Kysely without/)
+      expect(() => toQuery(db, query)).toThrow(/compiled by a Kysely without/)
+    }
   })
 
   it('names a bad value', () => {

@@ -1,6 +1,6 @@
 import { sql } from 'kysely'
 import { col, DataTypes, fn, literal, Op, where } from 'sequelize'
-import { expect, it } from 'vitest'
+import { expect, it, vi } from 'vitest'
 import { upsert, withOptions } from '../../src/index.js'
 import { column, stored } from '../support/pets.js'
 import { itIf, modelKysely, onEveryEngine } from '../support/targets.js'
@@ -163,6 +163,77 @@ onEveryEngine('scopes', (database) => {
         await upsert(withOptions(db, { paranoid: false }), 'member', { id, name: 'Y' })
       expect((await names()).slice(0, 3)).toEqual(marked('Y').slice(0, 3))
     }
+  })
+
+  it('keeps the scope of a subquery, inside a query that has none', async () => {
+    const { db } = await open()
+    const everyone = withOptions(db, { enforce: false })
+      .selectFrom('member')
+      .select('name')
+      .orderBy('id')
+    expect(await column(everyone.where('id', 'in', db.selectFrom('member').select('id')))).toEqual([
+      'Ada',
+      'Bob',
+    ])
+  })
+
+  itIf(family !== 'mssql')(
+    'follows a JSON path, and an include with the name of the table',
+    async () => {
+      const sequelize = database.open()
+      const Node = sequelize.define<any>('Node', { meta: DataTypes.JSON }, { tableName: 'nodes' })
+      Node.hasMany(Node, { as: 'nodes', foreignKey: 'parentId', constraints: false })
+      await Node.sync({ force: true })
+      await Node.bulkCreate([
+        { meta: { a: 1 } },
+        { meta: { a: 1 }, parentId: 1 },
+        { meta: { a: 2 } },
+        { parentId: 3 },
+      ])
+      const node = Node.scope({
+        where: { 'meta.a': 1 },
+        include: [{ association: 'nodes', required: true }],
+      })
+      await modelKysely(sequelize, { node }, { enforce: true }).deleteFrom('node').execute()
+      expect((await stored(Node)).map((row: any) => row.id)).toEqual([2, 3, 4])
+    },
+  )
+
+  itIf(family === 'postgres')('tests a row again after waiting for its lock', async () => {
+    const { Member, on, names } = await open()
+    const db = on(Member.scope({ where: literal('"Member".tenant_id = 1') }))
+    const transaction = await Member.sequelize!.transaction()
+    await Member.update({ tenantId: 2 }, { where: { id: 1 }, transaction })
+    const waiting = db.updateTable('member').set({ name: 'X' }).execute()
+    const blocked = sql`select 1 from pg_stat_activity where datname = current_database() and wait_event_type = 'Lock'`
+    await vi.waitFor(async () => expect((await blocked.execute(db)).rows).toHaveLength(1), 20_000)
+    await transaction.commit()
+    await waiting
+    expect(await names()).toEqual(['Ada', 'X', 'Cy', 'Di'])
+  })
+
+  itIf(family === 'postgres')(
+    'leaves an included model in a schema of its own under withSchema',
+    async () => {
+      const { Member, Team, on } = await open()
+      Member.belongsTo(Team.schema('shared'), { as: 'plan', constraints: false })
+      const db = on(Member.scope({ include: [{ association: 'plan', required: true }] }))
+      expect(db.withSchema('acme').selectFrom('member').select('id').compile().sql).toMatch(
+        /"acme"."members".*"shared"."teams"/,
+      )
+    },
+  )
+
+  itIf(family === 'mysql')('keeps an outer join outer in a delete from both tables', async () => {
+    const { db, Team } = await open()
+    await Team.create({ name: 'Empty', isOpen: true })
+    await withOptions(db, { force: true })
+      .deleteFrom(['team', 'member'])
+      .using('team')
+      .leftJoin('member', 'teamId', 'team.id')
+      .where('team.name', '=', 'Empty')
+      .execute()
+    expect(await Team.unscoped().count()).toBe(2)
   })
 
   it('reads the scope anew for each query', async () => {

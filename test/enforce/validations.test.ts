@@ -123,6 +123,29 @@ onEveryEngine('validations', (database) => {
     )
   })
 
+  it('shows a validator of the whole row what is known, and does not let it write', async () => {
+    const { db, User } = await open()
+    User.options.validate = {
+      inOrder(this: any) {
+        if (!(this.low <= this.high)) throw new Error('They are out of order.')
+        if (this.high === 9) this.low = 9
+      },
+    }
+    const row = { id: 1, email: 'ada@example.com', low: 1, high: 2 }
+    const low = sql.ref('excluded.low')
+    await upsert(db, 'user', { ...row, low: 2 }, { update: { low, high: 3 } })
+    await expectInvalid(
+      upsert(db, 'user', { ...row, low: 2 }, { update: { low, high: 1 } }),
+      /out of order/,
+    )
+    await db
+      .updateTable('user')
+      .set((eb) => ({ high: eb('high', '+', 1) }))
+      .execute()
+    await expect(upsert(db, 'user', { ...row, high: 9 })).rejects.toThrow(/has changed "low"/)
+    expect(await stored(User)).toMatchObject([{ low: 2, high: 4 }])
+  })
+
   it('follows typeValidation', async () => {
     const { db } = await open({ typeValidation: true })
     await expectInvalid(

@@ -42,6 +42,13 @@ it("takes the export of sequelize-cli's models/index.js, and says what else to p
   const sequelize = new Sequelize({ dialect: 'postgres' })
   const exported = { ...definePets(sequelize), sequelize, Sequelize }
   expect(sqlOf(modelKysely(sequelize, exported), 'Pet')).toMatch(/^update "pets"/)
+  const filled = {}
+  const db = modelKysely(sequelize, filled, { enforce: true })
+  Object.assign(filled, exported)
+  expect([sqlOf(db, 'Pet'), sqlOf(db, 'other')]).toEqual([
+    expect.stringMatching(/^update/),
+    'delete from "other"',
+  ])
   expect(() => modelKysely(sequelize, { default: exported })).toThrow(
     /"default" is not.*sequelize.models/,
   )

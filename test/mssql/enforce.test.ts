@@ -26,7 +26,7 @@ it('runs setters in an update, and getters on its output', async () => {
     .output('inserted.apiToken')
     .execute()
   expect(rows).toEqual([{ apiToken: 'ab' }])
-  expect(sent().text).toMatch(/set "name" = @1, "slug" = @2 .* where \(+"accounts".\[visits\] = 7/)
+  expect(sent().text).toMatch(/set "name" = @1, "slug" = @2, .* where \(+"accounts".\[visits\] = 7/)
 })
 
 it("matches a hidden row in an upsert's merge, and leaves it alone", async () => {

@@ -299,6 +299,7 @@ same<Plain<Selectable<Database['user']>>, {
 db.insertInto('user').values({ email: 'a' })
 db.insertInto('user').values({ email: 'a', password: 'b', tags: ['c'], secret: { d: 1 }, shown: 1 })
 db.updateTable('user').set({ password: 'b', secret: null })
+db.updateTable('user').set({} as Omit<Selectable<Database['user']>, 'shown'>)
 // @ts-expect-error It is required.
 db.insertInto('user').values({ password: 'b' })
 // @ts-expect-error The setter takes a list.

@@ -1,7 +1,13 @@
-import type { Dialect, DialectAdapter, Driver, KyselyPlugin, QueryExecutor } from 'kysely'
+import type {
+  CompiledQuery,
+  Dialect,
+  DialectAdapter,
+  Driver,
+  KyselyPlugin,
+  QueryExecutor,
+} from 'kysely'
 import type { Engine } from '../../engines/engine.js'
 import type { KyselySequelizeDialectConfig, KyselySubDialect } from './config.js'
-import type { EnforceParts } from './enforce.js'
 import type { CompileOptions } from './options.js'
 
 /** What a function such as `upsert(db, …)` can learn about the Kysely that it is given. */
@@ -10,8 +16,8 @@ export interface Bridge {
   readonly config: KyselySequelizeDialectConfig & {
     /** Throws for a plugin that cannot work with the models under these options. */
     readonly vetPlugin?: (plugin: KyselyPlugin, options: CompileOptions | undefined) => void
-    /** What `createKysely` was told to enforce. */
-    readonly enforced?: EnforceParts
+    /** Throws for a query that another Kysely has compiled past the rules that this one enforces. */
+    readonly vetCompiled?: (compiled: CompiledQuery, options: CompileOptions) => void
   }
   readonly engine: Engine
   readonly subDialect: KyselySubDialect

@@ -21,7 +21,7 @@ export interface QueryPlan {
   readonly instead?: () => Promise<QueryResult<Row>>
   /** Changes the rows in place: all of them at once, or each chunk of a stream. */
   readonly after?: (rows: Row[]) => Promise<void> | void
-  /** Set for a query on models that was compiled with no `enforce` option at all. */
+  /** For a query on models: whether it was compiled with no `enforce` option at all. */
   readonly predatesEnforce?: boolean
 }
 

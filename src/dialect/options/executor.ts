@@ -14,8 +14,7 @@ import {
 import type { Row } from '../../util/objects.js'
 import { isPluginOf, tableAfter } from '../../util/plugins.js'
 import { bridgedAdapter, bridgeOf, type Bridge } from './bridge.js'
-import { planOf, withCompileOptions, withRootOptions } from './channel.js'
-import { isEnforcing } from './enforce.js'
+import { withCompileOptions, withRootOptions } from './channel.js'
 import type { CompileOptions, ConnectionWithOptions, RunOptions } from './options.js'
 
 type Consumer<T> = (connection: DatabaseConnection) => Promise<T>
@@ -57,13 +56,13 @@ export class OptionsExecutor implements QueryExecutor {
 
   get adapter(): DialectAdapter {
     if (!this.#compileOptions) return this.inner.adapter
-    const bridge = bridgeOf({ getExecutor: () => this.inner }, 'withOptions')
+    const bridge = this.#bridge
     const compileOptions = merge(bridge.compileOptions, this.#compileOptions)
     return (this.#adapter ??= bridgedAdapter(this.inner.adapter, { ...bridge, compileOptions }))
   }
 
   get #bridge(): Bridge {
-    return bridgeOf({ getExecutor: () => this }, 'withOptions')
+    return bridgeOf({ getExecutor: () => this.inner }, 'withOptions')
   }
 
   get plugins(): readonly KyselyPlugin[] {
@@ -107,8 +106,7 @@ export class OptionsExecutor implements QueryExecutor {
   }
 
   withPlugin(plugin: KyselyPlugin): QueryExecutor {
-    const { config, compileOptions } = this.#bridge
-    config.vetPlugin?.(plugin, compileOptions)
+    this.#bridge.config.vetPlugin?.(plugin, this.#compileOptions)
     return new OptionsExecutor(this.inner.withPlugin(plugin), this.#optionsWith(plugin))
   }
 
@@ -138,12 +136,7 @@ export class OptionsExecutor implements QueryExecutor {
   }
 
   #statementsFor(compiled: CompiledQuery): QueryExecutor {
-    if (planOf(compiled).predatesEnforce && isEnforcing(this.#bridge.compileOptions)) {
-      throw new Error(
-        'This query was compiled by a Kysely without "enforce", so it would skip the rules of ' +
-          'its models. Build it from the Kysely that runs it.',
-      )
-    }
+    if (this.#compileOptions) this.#bridge.config.vetCompiled?.(compiled, this.#compileOptions)
     if (!this.options.run) return this.inner
     return (this.#forStatements ??= this.inner.withConnectionProvider({
       provideConnection: (consumer, options) => this.#provide(consumer, options, false),

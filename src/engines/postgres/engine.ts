@@ -30,6 +30,7 @@ export function createPostgresEngine(sequelize: Sequelize): Engine {
     grammar: {
       typesParametersEarly: true,
       hasCasedNames: true,
+      renamesOuterRow: true,
       json: { column: AS_JSONB, path: AS_JSONB },
       newUuid: (version) =>
         version === 4 && !isServerBefore(sequelize, 13) ? 'gen_random_uuid()' : undefined,

@@ -86,7 +86,7 @@ export function requestIn(input: unknown, known: readonly string[], budget: Budg
   const isQuery = typeof input === 'string' && /^\s*(?![\s[{"])(\/|[^]*[=?]|\w+:\/\/)/.test(input)
   let pairs: Pair[]
   if (isQuery || input instanceof URL || input instanceof URLSearchParams) {
-    pairs = pairsOf(input as string, budget)
+    pairs = pairsOf(input, budget)
   } else {
     measure(input, budget)
     const object = objectAt(decodeJson(input, budget, '') ?? {}, '')

@@ -26,6 +26,9 @@ import { writeConditions, writeSortKey } from './conditions.js'
 
 type Select<DB, TB extends keyof DB, Row> = SelectQueryBuilder<DB, TB, Row>
 
+/** `queried` is the query's own model, which can be in another scope than the filter's. */
+type QueryPlace = Place & { readonly queried: AnyModel }
+
 const expression = (node: OperationNode): Expression<SqlBool> => new ExpressionWrapper(node)
 
 export function applyWhere<DB, TB extends keyof DB, Row>(
@@ -80,17 +83,17 @@ function sortedColumns({ orderBy, selections }: SelectQueryNode, { alias }: Plac
 }
 
 /** The first table of the query that is the model, in any of its scopes. */
-function placeIn(query: SelectQueryNode, model: AnyModel): Place {
+function placeIn(query: SelectQueryNode, model: AnyModel): QueryPlace {
   const { sources = [] } = relationOf(query)
   const source = sources.find(({ table }) => table?.model.getAttributes() === model.getAttributes())
-  if (source) return { model, alias: source.name! }
+  if (source) return { model, alias: source.name!, queried: source.table!.model }
   throw new TypeError(`This filter is for ${model.name}, which the query does not select from.`)
 }
 
 function addConditions<DB, TB extends keyof DB, Row>(
   tree: FilterTree,
   query: Select<DB, TB, Row>,
-  place: Place,
+  place: QueryPlace,
 ): Select<DB, TB, Row> {
   if (tree.group.length > 0) {
     throw new FilterError('unsupported', 'group', 'is not available here. Leave it out.')
@@ -113,11 +116,12 @@ function hasBareOr(node: OperationNode): boolean {
 }
 
 /** The query need not enforce scopes, so the filter brings the one that the ORM would apply. */
-function ownScope(query: SelectQueryNode, place: Place): OperationNode[] {
+function ownScope(query: SelectQueryNode, place: QueryPlace): OperationNode[] {
   const { model } = place
   const scope = scopeOf(model)
   const { deletedAt } = tableOf(model)
-  const seesDeleted = takeCompileOptions(query)[1]?.paranoid === false
+  const { paranoid, scopes } = takeCompileOptions(query)[1] ?? {}
+  const seesDeleted = !(paranoid ?? (scopes ? scopeOf(place.queried).paranoid : true) ?? true)
   if (deletedAt && scope.paranoid === false && !seesDeleted) {
     throw new TypeError(
       `The scope of ${model.name} shows soft-deleted rows, but the query hides them. ` +

@@ -19,6 +19,7 @@ export class Catalog {
   readonly sequelize: Sequelize
   readonly #given: unknown
   #read: Models | undefined
+  #size = 0
   #tableNames: (readonly [key: string, name: TableName])[] = []
 
   /** `models` is an object, or a function that is called when a model is first needed. */
@@ -37,27 +38,31 @@ export class Catalog {
   }
 
   get keys(): string[] {
-    return Object.keys(this.#models)
+    return Object.keys(this.#models).filter((key) => this.has(key))
   }
 
   has(key: string): boolean {
-    return Object.hasOwn(this.#models, key)
+    // An object that is filled later may get more than models.
+    return Object.hasOwn(this.#models, key) && isModel(this.#models[key])
   }
 
   find(key: string): ModelTable | undefined {
     if (!this.has(key)) return undefined
     const model = this.#models[key]!
     // One that was defined later has not been checked yet.
-    if (model?.sequelize !== this.sequelize)
+    if (model.sequelize !== this.sequelize)
       assertQueryable(this.sequelize, model, `The model "${key}"`)
     return tableOf(model)
   }
 
   /** Each key with its model's real table, without the cost of reading every model in full. */
   get tableNames(): readonly (readonly [key: string, name: TableName])[] {
-    const { keys } = this
-    if (keys.length !== this.#tableNames.length)
-      this.#tableNames = keys.map((key) => [key, tableNameOf(this.#models[key]!)])
+    const size = Object.keys(this.#models).length
+    if (size !== this.#size) {
+      const ready = this.keys.filter((key) => this.#models[key]!.sequelize)
+      this.#tableNames = ready.map((key) => [key, tableNameOf(this.#models[key]!)])
+      this.#size = size
+    }
     return this.#tableNames
   }
 
@@ -67,6 +72,11 @@ export class Catalog {
       const own = this.get(key).name
       return !key.includes('.') && own.schema === schema && own.name === name
     })
+  }
+
+  /** Whether `db.withSchema()` takes the place of this schema, also for a model that has no key. */
+  movesAllOf(schema: string): boolean {
+    return this.tableNames.some(([key, name]) => !key.includes('.') && name.schema === schema)
   }
 
   get(key: string): ModelTable {

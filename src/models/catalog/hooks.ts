@@ -10,6 +10,8 @@ const writeHooks = (verb: string): string[] =>
 
 const HOOKS = {
   find: ['beforeFind', 'beforeFindAfterExpandIncludeAll', 'beforeFindAfterOptions', 'afterFind'],
+  /** What is left of a find that Sequelize has prepared and Kysely runs. */
+  found: ['afterFind'],
   count: ['beforeCount'],
   create: ['beforeSave', 'afterSave', ...writeHooks('Create'), ...VALIDATE],
   update: ['beforeSave', 'afterSave', ...writeHooks('Update'), ...VALIDATE],

@@ -108,6 +108,13 @@ export class ModelTable {
     )
   }
 
+  /** MySQL, SQLite and SQL Server would take it for that column, past the attribute's rules. */
+  refuseOtherCase(name: string): void {
+    const meant = this.stored.find(({ column }) => column.toLowerCase() === name.toLowerCase())
+    if (meant)
+      throw new Error(`${this.model.name} has no attribute "${name}". Write "${meant.name}".`)
+  }
+
   /** The attributes that get a value when an inserted row leaves them out. */
   get defaulted(): Attribute[] {
     return this.columns.filter(

@@ -53,7 +53,11 @@ function byKey({ table: written }: TableNode, level: QueryLevel, role: Role): Fo
 function byNote(node: OperationNode, level: QueryLevel): Found | undefined {
   const { model } = noteOf<{ model: AnyModel }>(node) ?? {}
   const table = model && tableOf(model)
-  return table && { table, schema: level.context.options.schema ?? table.name.schema }
+  if (!table) return undefined
+  const { catalog, options } = level.context
+  const { schema } = table.name
+  const moves = options.schema !== undefined && (schema === undefined || catalog.movesAllOf(schema))
+  return { table, schema: moves ? options.schema : schema }
 }
 
 /** A model's table as the SQL names it. Throws if a CTE of that name would be read in its place. */

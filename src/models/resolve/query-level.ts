@@ -66,7 +66,15 @@ export class QueryLevel {
 
   /** Finds a name without a table. Undefined if no model is known to have it, so it stays as written. */
   bind(name: string): Binding | undefined {
-    return this.#bind(name, bindAttribute) ?? this.#bind(name, bindIn)
+    const binding = this.#bind(name, bindAttribute) ?? this.#bind(name, bindIn)
+    if (!binding && !this.output && !this.hasOpenSource)
+      for (const source of this.sources) this.refuseSkippedGetter(source, name)
+    return binding
+  }
+
+  /** For a name that is not bound. */
+  refuseSkippedGetter({ table }: Source, name: string): void {
+    if (this.context.options.accessors && table?.hasGetters) table.refuseOtherCase(name)
   }
 
   #bind(name: string, find: typeof bindIn): Binding | undefined {

@@ -5,10 +5,12 @@ import { quoteAll } from '../../util/objects.js'
 import { hasWarned, warnOnce } from '../catalog/warnings.js'
 import type { Context } from './query-level.js'
 
+export type NameContext = Pick<Context, 'catalog' | 'grammar' | 'options'>
+
 const DEFAULT_SCHEMA = /^(public|main|dbo)$/i
 
 /** The keys of the models whose real table this names. */
-export function keysOfRealName({ table }: TableNode, context: Context): string[] {
+export function keysOfRealName({ table }: TableNode, context: NameContext): string[] {
   const { catalog, grammar, options } = context
   const fold = (name: string): string => (grammar.hasCasedNames ? name : name.toLowerCase())
   const [name, schema] = [fold(table.identifier.name), table.schema?.name]
@@ -25,7 +27,7 @@ export function keysOfRealName({ table }: TableNode, context: Context): string[]
 }
 
 /** Under its real name, a model's table would get none of the model's rules. */
-export function vetRealName(node: TableNode, context: Context): void {
+export function vetRealName(node: TableNode, context: NameContext): void {
   const { catalog, options } = context
   const enforces = isEnforcing(options)
   if (!(enforces ?? !hasWarned(catalog.sequelize, 'REAL_TABLE_NAME'))) return

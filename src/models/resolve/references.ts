@@ -22,7 +22,10 @@ export function resolveReference(node: ReferenceNode, level: QueryLevel): Operat
   const binding = name === undefined ? undefined : bindIn(source, name)
   if (binding) return boundReference(binding, level, true)
   if (!source.table) return node
-  if (name !== undefined) source.table.refuseVirtual(name)
+  if (name !== undefined) {
+    source.table.refuseVirtual(name)
+    level.refuseSkippedGetter(source, name)
+  }
   return { ...node, table: qualifierOf(source, level) } as ReferenceNode
 }
 

@@ -29,8 +29,9 @@ export function resolveStatement(
   const [written, ownOptions] = takeCompileOptions(node)
   const level = enter(around, ownOptions)
   const own = written.with ? { ...written, with: resolveWith(written.with, level) } : written
-  const { grammar, options, now, scopes, checks } = level.context
+  const { root, grammar, options, now, scopes, checks } = level.context
   const context: RuleContext = {
+    root,
     grammar,
     options,
     now,

@@ -94,10 +94,11 @@ function serverDefault(attribute: Attribute, { grammar, options }: RuleContext):
   const version = /^(UUID|STRING|CHAR|TEXT)$/.test(typeKey) && uuidVersionOf(definition)
   const sql = version && grammar.newUuid(version)
   if (sql) return literal(sql)
-  if (!isEnforcing(options) && !grammar.storesNullKeys) return undefined
+  if (!(isEnforcing(options) ?? grammar.storesNullKeys)) return undefined
   throw new Error(
     `The database cannot make the default of ${definition.Model.name}.${name} for each row of a ` +
-      `select or a merge. Give "${name}" a value, or read the rows and insert them with values().`,
+      `select or a merge. Give "${name}" a value, or read the rows and insert them with values(). ` +
+      'If the table has a default of its own, use withOptions(db, { enforce: false }).',
   )
 }
 

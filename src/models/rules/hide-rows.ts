@@ -77,16 +77,14 @@ function hideInWrite(node: UpdateOrDelete, context: RuleContext): UpdateOrDelete
   const isDelete = node.kind === 'DeleteQueryNode'
   const place = isDelete ? 'delete' : 'write'
   const declarations = targets.map((target) => declarationOf(target, node))
-  const direct = targets.filter((_, index) => !declarations[index])
-  // A table that is written cannot become a subquery, so a scope on it goes in `where`.
-  const isDeleted = (item: OperationNode): boolean => isDelete && declarations.includes(item)
   const { froms, joins, conditions } = filterTables(othersOf(node), node.joins, (item) =>
-    isDeleted(item) ? undefined : limit(context.modelAt(item, 'read'), context, 'write'),
+    limit(context.modelAt(item, 'read'), context, declarations.includes(item) ? place : 'write'),
   )
-  const own = [
-    ...direct.map((target) => context.modelAt(target, 'written')),
-    ...declarations.map((item) => (item && isDelete ? context.modelAt(item, 'read') : undefined)),
-  ].flatMap((use) => limit(use, context, place)?.conditions ?? [])
+  const own = targets
+    .filter((_, index) => !declarations[index])
+    .flatMap(
+      (target) => limit(context.modelAt(target, 'written'), context, place)?.conditions ?? [],
+    )
   const where = whereWith(node.where, [...own, ...conditions])
   return isDelete
     ? { ...node, using: node.using && { ...node.using, tables: froms }, joins, where }

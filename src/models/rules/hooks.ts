@@ -1,4 +1,4 @@
-import type { ColumnUpdateNode, InsertQueryNode, OperationNode } from 'kysely'
+import type { ColumnUpdateNode, InsertQueryNode, OperationNode, ReferenceNode } from 'kysely'
 import { descendantsOf, nameOf, unwrap } from '../../util/nodes.js'
 import {
   declarationOf,
@@ -10,7 +10,9 @@ import {
 } from '../../util/statements.js'
 import { assertNoHooks, skippedHook, type Action } from '../catalog/hooks.js'
 import type { ModelTable } from '../catalog/model-table.js'
+import type { ModelUse } from '../catalog/model-use.js'
 import { givenValue } from '../values/encode.js'
+import { relationOf, UNKNOWN } from '../values/relation.js'
 import { targetModels, type RuleContext } from './rule.js'
 
 /** A hook takes instances or a finder's options, and a statement has neither. */
@@ -19,15 +21,33 @@ export function refuseSkippedHooks(node: StatementNode, context: RuleContext): S
   for (const item of tablesRead(node)) {
     const model = context.modelAt(item, 'read')?.table.model
     if (!model) continue
-    assertNoHooks(model, skippedHook(model, ['count']) && counts(node) ? ['count'] : ['find'])
+    assertNoHooks(
+      model,
+      skippedHook(model, ['count']) && counts(context.root) ? ['count'] : ['find'],
+    )
   }
+  const finder = node.kind === 'SelectQueryNode' && node.frontModifiers?.[0]?.rawModifier
+  const { finderOf } = finder && !context.options.outer ? relationOf(finder) : UNKNOWN
+  if (finderOf) assertNoHooks(finderOf, ['found'])
   if (node.kind === 'SelectQueryNode' || context.options.isWriteChecked) return node
   const uses =
     node.kind === 'InsertQueryNode' || node.kind === 'MergeQueryNode'
       ? [context.modelAt(node.into!, 'written')]
       : targetModels(node, context)
-  for (const use of uses) if (use) assertNoHooks(use.table.model, actionsOf(node, use.table))
+  for (const use of uses) {
+    if (use)
+      assertNoHooks(use.table.model, isWritten(node, use) ? actionsOf(node, use.table) : ['find'])
+  }
   return node
+}
+
+/** MySQL's update can list a table that it only reads. */
+function isWritten(node: StatementNode, { qualifier }: ModelUse): boolean {
+  if (node.kind !== 'UpdateQueryNode' || targetsOf(node).length < 2) return true
+  return (node.updates ?? []).some(({ column }) => {
+    const { table = qualifier } = unwrap(column) as Partial<ReferenceNode>
+    return nameOf(table) === nameOf(qualifier)
+  })
 }
 
 function tablesRead(node: StatementNode): readonly OperationNode[] {
@@ -39,7 +59,7 @@ function tablesRead(node: StatementNode): readonly OperationNode[] {
   return [...othersOf(node), ...joined].filter((item) => !written.includes(item))
 }
 
-function counts(node: StatementNode): boolean {
+function counts(node: OperationNode): boolean {
   return descendantsOf(node).some((one) => {
     const { func, sqlFragments } = one as { func?: string; sqlFragments?: readonly string[] }
     return /\bcount(_big)?\b/i.test(func ?? sqlFragments?.join(' ') ?? '')

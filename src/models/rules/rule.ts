@@ -10,10 +10,12 @@ import {
 } from '../../util/statements.js'
 import type { ModelTable } from '../catalog/model-table.js'
 import type { ModelUse, Role } from '../catalog/model-use.js'
-import type { Check } from '../values/written-row.js'
+import type { Check } from '../values/validation.js'
 
 /** What a rule knows of the statement that it is given. */
 export interface RuleContext {
+  /** The whole query, of which the statement may be a part. */
+  readonly root: OperationNode
   readonly grammar: Grammar
   readonly options: CompileOptions
   /** One moment for every timestamp in a query. */

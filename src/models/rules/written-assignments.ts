@@ -1,4 +1,4 @@
-import { isExpression, type ColumnUpdateNode, type OperationNode, type ReferenceNode } from 'kysely'
+import type { ColumnUpdateNode, OperationNode, ReferenceNode } from 'kysely'
 import { without } from '../../dialect/index.js'
 import {
   assignment,
@@ -11,6 +11,7 @@ import {
 import type { ModelTable } from '../catalog/model-table.js'
 import type { ModelUse } from '../catalog/model-use.js'
 import { cellOf, inputNamed, valueIn } from '../values/cells.js'
+import type { Check } from '../values/validation.js'
 import {
   expressionError,
   needsInstances,
@@ -36,7 +37,7 @@ export function writeAssignments(
     const name = nameOf(node)
     if (name === undefined && options.accessors) refuseHiddenSetter(table, node)
     const isOwn = name !== undefined && (!node.table || nameOf(node.table) === nameOf(qualifier))
-    return isOwn ? inputNamed(table, name, options.accessors) : undefined
+    return isOwn ? inputNamed(table, name, options) : undefined
   }
   const inputs = updates.map(({ column }) => inputOf(column))
   const copied = new Set<string>()
@@ -52,12 +53,10 @@ export function writeAssignments(
   const hasWork =
     given.size > 0 && needsInstances(table, [...given.keys()], someValue, 'update', options)
   const row = hasWork ? writeRow(table, given, 'update', options) : undefined
-  // The incoming rows are validated whole. A model's validators would fail on a row of no values.
-  const hasValues = !incoming || updates.some(({ value }) => !isExpression(valueIn(value)))
-  if (row?.check && hasValues) checks.push(row.check)
   const isAssigned = (name: string): boolean =>
     inputs.includes(name) || Boolean(row?.values.has(name))
   const followers = followersOf(table, copied, incoming ?? [], isAssigned)
+  if (row?.check) checks.push(...checksOf(row.check, [...copied, ...followers], incoming ?? []))
   if (!row && followers.length === 0 && ![...copied].some((name) => table.unstored.has(name)))
     return updates
 
@@ -67,7 +66,7 @@ export function writeAssignments(
     if (name === undefined || !row || !(given.has(name) || row.values.has(name))) return update
     const value = row.values.get(name)
     if (value === undefined) return []
-    return value === given.get(name) && !row.effects.has(name)
+    return value === given.get(name) && !row.setters.has(name)
       ? update
       : { ...update, value: cellOf(value) }
   })
@@ -85,7 +84,23 @@ export function writeAssignments(
   )
 }
 
-function isIncoming(value: OperationNode, name: string): boolean {
+/** A validator of the whole row has to see what a conflict update copies from each incoming one. */
+function checksOf(
+  check: NonNullable<WrittenRow['check']>,
+  copied: readonly string[],
+  incoming: readonly WrittenRow[],
+): Check[] {
+  if (copied.length === 0 || incoming.length === 0) return [() => check()]
+  return incoming.map(({ values, defaults }) => {
+    const beside = copied.map(
+      (name) => [name, values.has(name) ? values.get(name) : defaults.get(name)] as const,
+    )
+    return () => check(Object.fromEntries(beside))
+  })
+}
+
+/** Whether this is `excluded.name`. */
+export function isIncoming(value: OperationNode, name: string): boolean {
   const node = unwrap(value) as ReferenceNode
   return (
     node.kind === 'ReferenceNode' &&
@@ -102,8 +117,8 @@ function followersOf(
   incoming: readonly WrittenRow[],
   isAssigned: (name: string) => boolean,
 ): string[] {
-  const effectsIn = ({ effects }: WrittenRow): string[] =>
-    [...copied].flatMap((name) => effects.get(name) ?? [])
+  const effectsIn = ({ setters }: WrittenRow): string[] =>
+    [...copied].flatMap((name) => setters.get(name)?.writes ?? [])
   const followers = [...new Set(incoming.flatMap(effectsIn))].filter((name) => !isAssigned(name))
   const partial = followers.find((name) => !incoming.every((row) => effectsIn(row).includes(name)))
   if (partial === undefined) return followers
@@ -118,7 +133,7 @@ function refuseHiddenSetter(table: ModelTable, column: OperationNode): void {
   const named = descendantsOf(column).filter(({ kind }) => kind === 'ColumnNode')
   const suspects =
     named.length > 0
-      ? named.map((one) => inputNamed(table, nameOf(one)!))
+      ? named.map((one) => inputNamed(table, nameOf(one)!, {}))
       : table.stored.map(({ name }) => name)
   const name = suspects.find((one) => one !== undefined && table.hasSetter(one))
   if (name === undefined) return

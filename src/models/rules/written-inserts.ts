@@ -34,7 +34,7 @@ export function writeInsert(
   { options, checks }: RuleContext,
 ): WrittenInsert {
   const columns = node.columns?.map(({ column }) => column.name) ?? []
-  const inputs = columns.map((name) => inputNamed(table, name, options.accessors))
+  const inputs = columns.map((name) => inputNamed(table, name, options))
   const names = inputs.filter((name) => name !== undefined)
   const isSelect = node.values !== undefined && node.values.kind !== 'ValuesNode'
   const lists = isSelect

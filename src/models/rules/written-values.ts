@@ -1,8 +1,10 @@
 import type { InsertQueryNode, UpdateQueryNode } from 'kysely'
 import { isEnforcing } from '../../dialect/index.js'
+import { nameOf, unwrap } from '../../util/nodes.js'
 import type { StatementNode } from '../../util/statements.js'
 import type { ModelUse } from '../catalog/model-use.js'
-import { writeAssignments } from './written-assignments.js'
+import { assertReadsAreKept } from '../values/setters.js'
+import { isIncoming, writeAssignments } from './written-assignments.js'
 import { writeInsert } from './written-inserts.js'
 import { targetModels, type RuleContext } from './rule.js'
 
@@ -38,5 +40,10 @@ function inserting(node: InsertQueryNode, use: ModelUse, context: RuleContext): 
   const clause = node[key]
   if (!clause?.updates) return insert
   const updates = writeAssignments(clause.updates, use, context, rows)
+  const { table } = use
+  const keys = node.onConflict?.columns?.map(nameOf) ?? table.primaryKey.map(({ name }) => name)
+  const isCopied = (name: string): boolean =>
+    updates.some(({ column, value }) => nameOf(unwrap(column)) === name && isIncoming(value, name))
+  for (const row of rows) assertReadsAreKept(table, row, isCopied, (name) => keys.includes(name))
   return { ...insert, [key]: { ...clause, updates } }
 }

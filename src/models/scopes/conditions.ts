@@ -10,6 +10,8 @@ import type { SqlWriter } from './sql-writer.js'
 export interface Place {
   readonly model: AnyModel
   readonly alias: string
+  /** What the SQL may call it instead, as it does the table of a write. */
+  readonly realName?: string
 }
 
 type Conditions<Sql> = (place: Place) => Sql[]
@@ -83,7 +85,9 @@ export function writeLinked<Sql>(
 /** The ORM's name for the table is kept if it is free, as a scope's own SQL may use it. */
 function placeAfter(parent: Place, { model }: Hop, name: string): Place {
   const alias = storedName(model.sequelize!, name)
-  const isTaken = alias.toLowerCase() === parent.alias.toLowerCase()
+  const isTaken = [parent.alias, parent.realName].some(
+    (one) => one?.toLowerCase() === alias.toLowerCase(),
+  )
   return { model, alias: isTaken ? `inner_${alias}` : alias }
 }
 

@@ -1,5 +1,6 @@
 import type { OperationNode, SelectQueryNode } from 'kysely'
 import { withCompileOptions } from '../../dialect/index.js'
+import { engineOf } from '../../engines/index.js'
 import { namesColumns, type Scope } from '../../sequelize/scopes.js'
 import type { AnyModel } from '../../sequelize/models.js'
 import {
@@ -11,6 +12,7 @@ import {
   tableNode,
   valueNode,
 } from '../../util/nodes.js'
+import { isPlainObject } from '../../util/objects.js'
 import { includesOf, type ScopeInclude } from '../catalog/associations.js'
 import { tableOf } from '../catalog/model-table.js'
 import { modelNode } from '../catalog/model-use.js'
@@ -18,6 +20,7 @@ import { writeAny, writeScope, type Place } from './conditions.js'
 import { SqlWriter } from './sql-writer.js'
 
 const KEYS = 'keys_in_scope'
+const ONE = aliased(raw(['1']), 'one')
 
 export const nodeWriter = new SqlWriter<OperationNode>({
   splice: raw,
@@ -44,12 +47,15 @@ export function scopeConditions(
   limit?: SubqueryLimit,
 ): OperationNode[] {
   const { model, alias } = place
-  const { primaryKey, finderAlias } = tableOf(model)
+  const { primaryKey, finderAlias, name } = tableOf(model)
   const isPastLimit = ({ link }: ScopeInclude): boolean =>
     limit === 'uncorrelated' || link.model.tableName === model.tableName
   const goesByKey =
     hasOwnSql(model, scope) || (limit && requiredIncludes(model, scope).some(isPastLimit))
-  if (!goesByKey || primaryKey.length === 0) return writeScope(nodeWriter, place, scope)
+  if (goesByKey && engineOf(model.sequelize!).grammar.renamesOuterRow)
+    return testOwnRow(place, scope)
+  if (!goesByKey || primaryKey.length === 0)
+    return writeScope(nodeWriter, { ...place, realName: name.name }, scope)
   // The scope's own SQL calls the table as the ORM does, so it gets a table of that name.
   const keyOf = (name: string): OperationNode[] =>
     primaryKey.map((attribute) => nodeWriter.output.column(name, attribute))
@@ -65,8 +71,28 @@ export function scopeConditions(
     return [nodeWriter.sql`(${nodeWriter.join(own, ', ')}) in ${copy}`]
   }
   const isSame = nodeWriter.all(keyOf(KEYS).map((key, index) => binary(key, '=', own[index]!)))
-  const one = aliased(raw(['1']), 'one')
-  return [writeAny(nodeWriter, model, selectFrom(aliased(keys, KEYS), [one], isSame))]
+  return [writeAny(nodeWriter, model, selectFrom(aliased(keys, KEYS), [ONE], isSame))]
+}
+
+/**
+ * Gives the row itself the name that the scope's own SQL uses. After waiting for a lock, Postgres
+ * tests the new version of this row, but a subquery on its table would still see the old one.
+ */
+function testOwnRow(place: Place, scope: Scope): OperationNode[] {
+  const { finderAlias } = tableOf(place.model)
+  const writer = new SqlWriter<OperationNode>({
+    ...nodeWriter.output,
+    column: (alias, { column }) => reference(tableNode(alias), column),
+  })
+  const row = aliased(raw(['(select ', '.*)'], [tableNode(place.alias)]), finderAlias)
+  const where = writer.all(writeScope(writer, { ...place, alias: finderAlias }, scope))
+  // The plain parts are repeated outside, where an index can serve them.
+  const parts = isPlainObject(scope.where) ? Object.entries(scope.where) : []
+  const plain = Object.fromEntries(parts.filter(([key, value]) => !namesColumns({ [key]: value })))
+  return [
+    ...writeScope(nodeWriter, place, { where: plain }),
+    writeAny(writer, place.model, selectFrom(row, [ONE], where)),
+  ]
 }
 
 export function hasOwnSql(model: AnyModel, scope: Scope): boolean {

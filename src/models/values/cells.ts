@@ -1,4 +1,5 @@
 import { ExpressionWrapper, type OperationNode } from 'kysely'
+import { isEnforcing, type CompileOptions } from '../../dialect/index.js'
 import { valueNode } from '../../util/nodes.js'
 import type { ModelTable } from '../catalog/model-table.js'
 import { givenValue } from './encode.js'
@@ -22,8 +23,10 @@ export function cellOf(value: unknown): OperationNode {
 export function inputNamed(
   table: ModelTable,
   name: string,
-  runsSetters = false,
+  options: CompileOptions,
 ): string | undefined {
-  if (runsSetters && table.unstored.has(name)) return name
-  return (table.attribute(name) ?? table.attributeOfField(name))?.name
+  if (options.accessors && table.unstored.has(name)) return name
+  const attribute = table.attribute(name) ?? table.attributeOfField(name)
+  if (!attribute && isEnforcing(options)) table.refuseOtherCase(name)
+  return attribute?.name
 }

@@ -1,4 +1,10 @@
-import type { FunctionNode, OperationNode, RawNode } from 'kysely'
+import type {
+  BinaryOperationNode,
+  FunctionNode,
+  OperationNode,
+  OperatorNode,
+  RawNode,
+} from 'kysely'
 import { without } from '../../dialect/index.js'
 import { sharedByCopies } from '../../util/copies.js'
 import { childrenOf } from '../../util/nodes.js'
@@ -8,7 +14,7 @@ import type { ModelTable } from '../catalog/model-table.js'
 import { columnOf, getterOf, relationOf, type Column, type Relation } from './relation.js'
 
 const PACKS_VALUES =
-  /\b(jsonb?_(agg|array(agg)?|object\w*|build_\w+|group_\w+)|to_jsonb?|row_to_json|array_agg|for json)\b/i
+  /\b(jsonb?_(agg|array(agg)?|object\w*|build_\w+|group_\w+)|to_jsonb?|row_to_json|array_agg|for json)\b|\barray\s*([[(?]|$)/i
 
 /** For each row that getters have changed, by column: the stored value and what the getter gave. */
 const replaced = sharedByCopies(
@@ -29,7 +35,7 @@ export function getterRunner(
   // Of two columns with one name, the row keeps the last.
   for (const column of new Map(columns.map((one) => [one.name, one])).values()) {
     if (column.mixedGetter)
-      throw cannotRun(column.mixedGetter, 'a union mixes it with other values')
+      throw cannotRun(column.mixedGetter, 'a union or a list of names mixes it with other values')
     if (!column.row || column.name === undefined) continue
     byRow.set(column.row.id, [...(byRow.get(column.row.id) ?? []), column])
   }
@@ -48,16 +54,27 @@ function runnerFor(group: readonly Column[], visible: readonly Attribute[]): (ro
   const isSelected = ({ name }: Attribute): boolean =>
     group.some(({ attribute }) => attribute!.name === name)
   const unselected = visible.filter((attribute) => !isSelected(attribute))
-  const prototype = unselected.length > 0 ? refusingReads(unselected) : Object.prototype
+  let missed: string | undefined
+  const prototype =
+    unselected.length > 0 ? noticingReads(unselected, (name) => (missed = name)) : Object.prototype
   return (row) => {
     if (isOptional && group.every(({ name }) => row[name!] === null)) return
     const values = Object.create(prototype) as Row
     for (const { name, attribute } of group) values[attribute!.name] = row[name!]
     const instance = table.model.build({}, { isNewRecord: false, raw: true })
-    Object.assign(instance, { dataValues: values, _previousDataValues: { ...values } })
+    Object.assign(instance, {
+      dataValues: values,
+      _previousDataValues: Object.assign(Object.create(prototype) as Row, values),
+    })
     const changes = replaced.get(row) ?? []
     for (const { name, attribute } of withGetters) {
-      const given = instance.get(attribute!.name)
+      let given: unknown
+      try {
+        given = instance.get(attribute!.name)
+      } catch (error) {
+        if (missed === undefined) throw error
+      }
+      if (missed !== undefined) throw unselectedError(attribute!, missed)
       changes.push([name!, row[name!], given])
       row[name!] = given
     }
@@ -65,17 +82,12 @@ function runnerFor(group: readonly Column[], visible: readonly Attribute[]): (ro
   }
 }
 
-/** A getter that read `undefined` for an attribute that was not selected would give a wrong value. */
-function refusingReads(attributes: readonly Attribute[]): object {
+/** An error thrown from inside the getter could be caught there, so the read is only noted. */
+function noticingReads(attributes: readonly Attribute[], onRead: (name: string) => void): object {
   const prototype = {}
-  for (const { name, definition } of attributes) {
+  for (const { name } of attributes) {
     Object.defineProperty(prototype, name, {
-      get(): never {
-        throw new Error(
-          `A getter of ${definition.Model.name} reads "${name}", which the query does not select. ` +
-            `Select it from the same table, or get the stored values with ${without('accessors')}.`,
-        )
-      },
+      get: () => void onRead(name),
       set(this: Row, value: unknown) {
         Object.defineProperty(this, name, { value, enumerable: true, writable: true })
       },
@@ -107,11 +119,15 @@ export function refusePackedGetters(node: OperationNode, isPacked = false): void
       return refuseGettersAmong(column ? [column] : relationOf(node).columns)
   }
   // A subquery's own selections have been through here, and a condition gives no attribute.
-  if (/^(SelectQuery|BinaryOperation|Where|OrderBy|Over)Node$/.test(node.kind)) return
+  const { operator = '||' } = ((node as Partial<BinaryOperationNode>).operator ??
+    {}) as Partial<OperatorNode>
+  if (operator !== '||' || /^(SelectQuery|Where|OrderBy|Over)Node$/.test(node.kind)) return
   const { func, sqlFragments } = node as Partial<
     Pick<FunctionNode, 'func'> & Pick<RawNode, 'sqlFragments'>
   >
-  isPacked ||= PACKS_VALUES.test(func ?? sqlFragments?.join(' ') ?? '')
+  const text = func ?? sqlFragments?.join('?') ?? ''
+  if (/^(count|sum|avg|length)$/i.test(text)) return
+  isPacked ||= PACKS_VALUES.test(text)
   for (const child of childrenOf(node)) refusePackedGetters(child, isPacked)
 }
 
@@ -124,5 +140,12 @@ function cannotRun({ definition, name }: Attribute, reason: string): Error {
   return new Error(
     `The getter of ${definition.Model.name}.${name} cannot run, because ${reason}. Select it as a ` +
       `column of its own, or get the stored values with ${without('accessors')}.`,
+  )
+}
+
+function unselectedError({ definition, name }: Attribute, missed: string): Error {
+  return new Error(
+    `The getter of ${definition.Model.name}.${name} reads "${missed}", which the query does not ` +
+      `select. Select it from the same table, or get the stored values with ${without('accessors')}.`,
   )
 }

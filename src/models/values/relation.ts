@@ -1,5 +1,6 @@
 import type { AliasNode, OperationNode, ParensNode, RawNode, TableNode } from 'kysely'
 import { noteNode, noteOf } from '../../dialect/index.js'
+import type { AnyModel } from '../../sequelize/models.js'
 import { STAR, unwrap, type Mutable } from '../../util/nodes.js'
 import type { Attribute } from '../catalog/attribute.js'
 import type { ModelTable } from '../catalog/model-table.js'
@@ -42,6 +43,8 @@ export interface Relation {
   readonly knownPlaces?: number | undefined
   /** Set for rows whose columns must be written with their table, as with `excluded`. */
   readonly isHidden?: boolean
+  /** Set for the SQL of this model's finder, unless the finder was told to run no hooks. */
+  readonly finderOf?: AnyModel | undefined
   /** What a select reads from. */
   readonly sources?: readonly Source[]
 }
@@ -137,5 +140,11 @@ export function withoutParens(node: OperationNode): OperationNode {
 export function rename(relation: Relation, names: readonly string[]): Relation {
   const typed = relation.isOpen ? [] : relation.columns
   const columns = names.map((name, index) => ({ ...typed[index], name }))
-  return { columns, isOpen: false, sources: relation.sources }
+  // Beside columns of unknown number, it is not known which name a getter's attribute gets.
+  const mixedGetter = relation.isOpen ? relation.columns.map(getterOf).find(Boolean) : undefined
+  return {
+    columns: mixedGetter ? columns.map((one) => ({ ...one, mixedGetter })) : columns,
+    isOpen: false,
+    sources: relation.sources,
+  }
 }

@@ -1,19 +1,15 @@
 import { isDeepStrictEqual } from 'node:util'
 import { isExpression } from 'kysely'
-import { literal, type Model } from 'sequelize'
+import { literal } from 'sequelize'
 import { isEnforcing, without, type CompileOptions } from '../../dialect/index.js'
-import {
-  failsWithoutValidators,
-  hasValidators,
-  validateInstance,
-} from '../../sequelize/model-rules.js'
+import { failsWithoutValidators, hasValidators } from '../../sequelize/model-rules.js'
 import { defaultDiffersByRow, isOrmExpression } from '../../sequelize/models.js'
 import type { Row } from '../../util/objects.js'
 import type { Attribute } from '../catalog/attribute.js'
 import type { ModelTable } from '../catalog/model-table.js'
 import { warnOnce } from '../catalog/warnings.js'
-
-export type Check = () => Promise<void>
+import { runSetter, type SetterRun } from './setters.js'
+import { validateRow } from './validation.js'
 
 /** An `insert many` has one set of values for all the rows of a select or a merge. */
 export type WriteKind = 'insert' | 'insert many' | 'update'
@@ -24,9 +20,9 @@ export interface WrittenRow {
   readonly values: ReadonlyMap<string, unknown>
   /** The defaults that the setters and validators saw, which are therefore the ones to insert. */
   readonly defaults: ReadonlyMap<string, unknown>
-  /** For each setter that ran, the stored attributes that it set. */
-  readonly effects: ReadonlyMap<string, readonly string[]>
-  readonly check: Check | undefined
+  readonly setters: ReadonlyMap<string, SetterRun>
+  /** `beside` has values that are written with these, and have been validated already. */
+  readonly check: ((beside?: Row) => Promise<void>) | undefined
 }
 
 /** Whether some row has a value for the attribute that passes the test. One that lacks it has undefined. */
@@ -82,7 +78,7 @@ export function writeRow(
   const data = instance.dataValues as Row
   for (const name of given.keys()) delete data[name]
   const values = new Map<string, unknown>()
-  const effects = new Map<string, string[]>()
+  const setters = new Map<string, SetterRun>()
   const writers = new Map<string, string>()
   const write = (writer: string, name: string, value: unknown): void => {
     const earlier = writers.get(name) ?? writer
@@ -103,9 +99,11 @@ export function writeRow(
   for (const [name, value] of given) {
     if (options.accessors && table.hasSetter(name)) {
       if (isSql(value)) throw expressionError(table, name)
-      const changed = runSetter(table, instance, name, value, isUnknown)
-      for (const one of changed) write(name, one, data[one])
-      effects.set(name, changed)
+      const run = runSetter(table, instance, name, value, (read) => {
+        if (isUnknown(name, read)) throw unknownError(table, name, read)
+      })
+      for (const one of run.writes) write(name, one, data[one])
+      setters.set(name, run)
       continue
     }
     if (isSql(value)) instance.setDataValue(name, literal('?'))
@@ -127,46 +125,14 @@ export function writeRow(
     (kind === 'update' ||
       isTimestamp(table, name) ||
       (!options.accessors && table.unstored.has(name)))
-  const check = (): Promise<void> =>
-    validateInstance(instance, Object.keys(table.model.getAttributes()).filter(isSkipped))
-  return { values, defaults, effects, check: options.validations ? check : undefined }
-}
-
-/** Gives the stored attributes that the setter has set. */
-function runSetter(
-  table: ModelTable,
-  instance: Model,
-  name: string,
-  value: unknown,
-  isUnknown: (reader: string, name: string) => boolean,
-): string[] {
-  const data = instance.dataValues as Row
-  const before = { ...data }
-  const changedBefore = instance.changed() || []
-  // Sequelize would hand the setter undefined or a default here, and store what it makes of that.
-  for (const method of ['get', 'getDataValue'] as const) {
-    const read = (instance[method] as (...given: unknown[]) => unknown).bind(instance)
-    const guarded = (key: string, ...rest: unknown[]): unknown => {
-      const isSet = data[key] !== before[key]
-      if (key !== name && !isSet && isUnknown(name, key)) throw unknownError(table, name, key)
-      return read(key, ...rest)
-    }
-    Object.defineProperty(instance, method, { value: guarded, configurable: true })
-  }
-  instance.set(name, value)
-  for (const method of ['get', 'getDataValue']) Reflect.deleteProperty(instance, method)
-  const changed = (instance.changed() || []).filter((one) => !changedBefore.includes(one))
-  return table.stored
-    .map((attribute) => attribute.name)
-    .filter(
-      (one) => data[one] !== undefined && (data[one] !== before[one] || changed.includes(one)),
-    )
-}
-
-/** Runs them all at once, as `bulkCreate` does, and throws the error of the first that fails. */
-export async function runChecks(checks: readonly Check[]): Promise<void> {
-  for (const result of await Promise.allSettled(checks.map((check) => check())))
-    if (result.status === 'rejected') throw result.reason
+  const skip = Object.keys(table.model.getAttributes()).filter(isSkipped)
+  const sql = [...given.values()].filter(isSql)
+  // Sequelize has no such insert, and a validator of the whole row could only guess at its SQL.
+  if (kind === 'insert many' && sql.length > 0)
+    skip.push(...Object.keys(table.model.options.validate ?? {}))
+  const isChecked = options.validations && !(kind === 'update' && sql.length === given.size)
+  const check: WrittenRow['check'] = (beside) => validateRow(table, instance, skip, beside)
+  return { values, defaults, setters, check: isChecked ? check : undefined }
 }
 
 function isTimestamp({ createdAt, updatedAt }: ModelTable, name: string): boolean {

@@ -1,0 +1,85 @@
+import type { Model } from 'sequelize'
+import type { Row } from '../../util/objects.js'
+import type { ModelTable } from '../catalog/model-table.js'
+
+/** The stored attributes that a setter has set, and the others that it has read. */
+export interface SetterRun {
+  readonly writes: readonly string[]
+  readonly reads: readonly string[]
+}
+
+/**
+ * Watches `dataValues` while a setter runs. `changed()` would miss a write that equals the default,
+ * such as `this.verified = false`. `vetRead` throws for an attribute that the setter must not read.
+ */
+export function runSetter(
+  table: ModelTable,
+  instance: Model,
+  name: string,
+  value: unknown,
+  vetRead: (name: string) => void,
+): SetterRun {
+  const data = instance.dataValues as Row
+  const changedBefore = instance.changed() || []
+  const [writes, reads] = [new Set<string>(), new Set<string>()]
+  // Sequelize's `set` itself reads the attribute that it is setting.
+  const beingSet: unknown[] = []
+  const set = instance.set.bind(instance) as (...given: unknown[]) => unknown
+  const watchedSet = (...given: unknown[]): unknown => {
+    beingSet.push(given[0])
+    try {
+      return set(...given)
+    } finally {
+      beingSet.pop()
+    }
+  }
+  const dataValues = new Proxy(data, {
+    get(_, key: string) {
+      if (!beingSet.includes(key) && !writes.has(key)) reads.add(key)
+      return data[key]
+    },
+    set: (_, key: string, given) => Boolean(writes.add(key)) && Reflect.set(data, key, given),
+  })
+  Object.assign(instance, { dataValues, set: watchedSet })
+  try {
+    watchedSet(name, value)
+  } finally {
+    Object.assign(instance, { dataValues: data })
+    Reflect.deleteProperty(instance, 'set')
+    // Also after an error, which the missing value may have caused.
+    for (const read of reads) vetRead(read)
+  }
+  // A setter can change an object in place, and say so.
+  for (const one of instance.changed() || []) if (!changedBefore.includes(one)) writes.add(one)
+  const isStored = (one: string): boolean => table.attribute(one) !== undefined
+  return {
+    writes: [...writes].filter((one) => isStored(one) && data[one] !== undefined),
+    reads: [...reads].filter(isStored),
+  }
+}
+
+/**
+ * In a conflict update, a hash that was made with the incoming row's salt is wrong beside the stored
+ * one. `isCopied` is true of what the update takes from that row, and `isKey` of what both rows share.
+ */
+export function assertReadsAreKept(
+  table: ModelTable,
+  {
+    setters,
+    values,
+  }: {
+    readonly setters: ReadonlyMap<string, SetterRun>
+    readonly values: ReadonlyMap<string, unknown>
+  },
+  isCopied: (name: string) => boolean,
+  isKey: (name: string) => boolean,
+): void {
+  for (const [setter, { writes, reads }] of setters) {
+    const lost = reads.find((name) => !(values.has(name) && (isCopied(name) || isKey(name))))
+    if (lost === undefined || !writes.some(isCopied)) continue
+    throw new Error(
+      `The setter of ${table.model.name}.${setter} reads "${lost}", which may differ in a stored ` +
+        `row. Give "${lost}" in each row and update it too, or load the instance and save it.`,
+    )
+  }
+}
