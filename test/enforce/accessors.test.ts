@@ -79,8 +79,10 @@ onEveryEngine('accessors', (database) => {
     expect(() => update.set({ password: 'x' }).compile()).toThrow(/Account.password reads "salt"/)
     const insert = db.insertInto('account').values({ salt: sql`null`, password: 'x' })
     expect(() => insert.compile()).toThrow(/reads "salt"/)
+    expect(() => update.set({ role: 'admin' }).compile()).toThrow(/Account.role reads "title"/)
+    await upsert(db, 'account', { id: 2, role: 'guest' })
     const salt = crypto.randomUUID()
-    await update.set({ salt, password: 'xy' }).execute()
+    await update.set({ role: 'guest', salt, password: 'xy' }).execute()
     expect((await stored(Account))[0].hash).toBe(`${salt}:2`)
   })
 

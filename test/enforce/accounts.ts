@@ -43,6 +43,13 @@ export function defineAccount(sequelize: Sequelize) {
           return this.getDataValue('title') ?? this.name
         },
       },
+      role: {
+        type: DataTypes.STRING(50),
+        set(role: string) {
+          if (!this.getDataValue('title') && role === 'admin') this.setDataValue('title', 'Admin')
+          this.setDataValue('role', role)
+        },
+      },
       visits: { type: DataTypes.INTEGER, defaultValue: 0 },
     },
     { underscored: true, timestamps: false },

@@ -11,13 +11,14 @@ export interface SetterRun {
 /**
  * Watches `dataValues` while a setter runs. `changed()` would miss a write that equals the default,
  * such as `this.verified = false`. `vetRead` throws for an attribute that the setter must not read.
+ * A setter that stores just the value it was given has not shaped anything by what it read.
  */
 export function runSetter(
   table: ModelTable,
   instance: Model,
   name: string,
   value: unknown,
-  vetRead: (name: string) => void,
+  vetRead: (name: string, mayShape: boolean) => void,
 ): SetterRun {
   const data = instance.dataValues as Row
   const changedBefore = instance.changed() || []
@@ -41,20 +42,22 @@ export function runSetter(
     set: (_, key: string, given) => Boolean(writes.add(key)) && Reflect.set(data, key, given),
   })
   Object.assign(instance, { dataValues, set: watchedSet })
+  let isPassedOn = false
   try {
     watchedSet(name, value)
+    isPassedOn = writes.size === 1 && writes.has(name) && Object.is(data[name], value)
   } finally {
     Object.assign(instance, { dataValues: data })
     Reflect.deleteProperty(instance, 'set')
     // Also after an error, which the missing value may have caused.
-    for (const read of reads) vetRead(read)
+    for (const read of reads) vetRead(read, !isPassedOn)
   }
   // A setter can change an object in place, and say so.
   for (const one of instance.changed() || []) if (!changedBefore.includes(one)) writes.add(one)
   const isStored = (one: string): boolean => table.attribute(one) !== undefined
   return {
     writes: [...writes].filter((one) => isStored(one) && data[one] !== undefined),
-    reads: [...reads].filter(isStored),
+    reads: isPassedOn ? [] : [...reads].filter(isStored),
   }
 }
 
