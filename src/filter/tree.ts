@@ -54,12 +54,19 @@ export interface FilterTree extends Branch {
 
 export const ALWAYS: Condition = { kind: 'and', items: [] }
 
+/** A range with no ends, as a cleared input sends it. It is left out, also under `$or` and `$not`. */
+export const CLEARED: Condition = { kind: 'and', items: [] }
+
+const areCleared = (items: readonly Condition[]): boolean =>
+  items.length > 0 && items.every((item) => item === CLEARED)
+
 export function isAlways(condition: Condition): boolean {
   return condition.kind === 'and' && condition.items.length === 0
 }
 
 /** Conditions on one association are joined, so that a single row of it must meet them all. */
 export function allOf(conditions: readonly Condition[]): Condition {
+  if (areCleared(conditions)) return CLEARED
   const items: Condition[] = []
   for (const item of conditions.flatMap((one) => (one.kind === 'and' ? one.items : [one]))) {
     const index = item.kind === 'exists' ? items.findIndex(isOn(item.link)) : -1
@@ -78,11 +85,13 @@ function isOn({ association }: Link): (condition: Condition) => boolean {
 }
 
 export function anyOf(items: readonly Condition[]): Condition {
-  return { kind: 'or', items }
+  return areCleared(items)
+    ? CLEARED
+    : { kind: 'or', items: items.filter((item) => item !== CLEARED) }
 }
 
 export function not(item: Condition): Condition {
-  return { kind: 'not', item }
+  return item === CLEARED ? item : { kind: 'not', item }
 }
 
 export function exists(link: Link, item: Condition): Condition {

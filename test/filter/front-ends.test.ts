@@ -60,6 +60,12 @@ onEveryEngine('what front ends send', (database) => {
     ['active=on&sort=age:desc,-id,secret', [5, 3, 1]],
     ['active=yes&id=DESC&sort=age', [5, 3, 1]],
     ['active=1&sort=+age,id&order=desc', [5, 3, 1]],
+    ['active=1&sort=age,id,desc', [5, 3, 1]],
+    ['active=1&sort=age&order=asc&sort=id&order=descend', [3, 1, 5]],
+    ['active=1&sort[age]=-1&sort[id]=desc', [5, 3, 1]],
+    ['id=1,2&sort=team[name],id.desc', [2, 1]],
+    ['age[between][1]=40&age[between][0]=30', [1, 3]],
+    ['age[not][between]=,&id[or][0][between]=,&id[or][1][gt]=4', [5, 6]],
     ['id=1,2&team[name]=ASC', [2, 1]],
     ['search=cy%C2%A0+100', [3]],
     ['utm=Jos%E9&age_gte=30&Role=admin', ALL],
@@ -87,7 +93,7 @@ onEveryEngine('what front ends send', (database) => {
     ])
       expect(await byQuery(input), JSON.stringify(input)).toEqual([1])
     expect(await byQuery('/customers', { strict: true })).toEqual(ALL)
-    for (const query of ['name=Ada#', 'name=Ada#1', 'name=Ada?', 'name=#Ada'])
+    for (const query of ['name=Ada#', 'name=Ada#1', 'name=Ada?', 'name=#Ada', 'name=Ada#b'])
       expect(await byQuery(query), query).toEqual([])
   })
 
@@ -103,10 +109,21 @@ onEveryEngine('what front ends send', (database) => {
     expect(await byTable(`${range}&sorted[0][id]=id&sorted[0][desc]=true`)).toEqual([5, 3, 1])
   })
 
+  it('follows brackets past a rename that skips all unknown keys', async () => {
+    const rename = (key: string) => (['team.name', 'age'].includes(key) ? undefined : null)
+    expect(await byQuery('age[gte]=40&team[name]=Red&utm[a]=1', { rename, strict: true })).toEqual([
+      5,
+    ])
+    expect(await byQuery({ age: { $is: null } })).toEqual([4])
+  })
+
   it('skips a cleared list in table state, where the JSON format matches no row', async () => {
     const find = (id: string, value: unknown) => byTable({ filtered: [{ id, value }] })
     expect(await find('role', [])).toEqual(ALL)
     expect(await find('age', ['', ''])).toEqual(ALL)
+    expect(await find('age', [null, null])).toEqual(ALL)
+    const cleared = { 'team.id': { $between: ['', null] } }
+    expect(await byJson({ where: { $or: [cleared], $not: cleared } })).toEqual(ALL)
     expect(await find('between$orders.total', [null, undefined])).toEqual(ALL)
     expect(await find('between$age', [30, null])).toEqual([1, 3, 5])
     expect(await byJson({ where: { role: [] } })).toEqual([])
@@ -240,6 +257,10 @@ describe('without a database', () => {
       for (const input of [query, new URLSearchParams(query), parse(query)])
         expect(() => parser(input)).toThrow(/UTF-8/)
     }
+    const byFunction = filter({
+      customFilters: { code: (value: string) => ({ name: encodeURIComponent(value) }) },
+    })
+    expect(() => byFunction.parseQueryString('code=%E9')).toThrow(/UTF-8/)
     expect(refusal(() => parseQueryString('name=%EF%BF%BD&search=100%'))).toBe('accepted')
     expect(refusal(() => parseJson({ where: { name: '\ufffd' } }))).toBe('accepted')
   })

@@ -81,6 +81,7 @@ it.each<[string, () => unknown]>([
   ['100000 characters', () => parseJson({ where: { id: new Array(2 ** 31) } })],
   ['32 levels', () => parseJson('['.repeat(40_000) + ']'.repeat(40_000))],
   ['32 levels', () => parseJson(cycle)],
+  ['100000 characters', () => parseQueryString({ ['a'.repeat(45_000)]: many(9000, { b: 1 }) })],
   ['200 conditions', () => parseJson({ where: many(201, { id: 1 }) })],
   ['200 conditions', () => parseJson({ where: { id: { $or: many(201, []) } } })],
   ['200 conditions', () => parseQueryString('search=a&'.repeat(101))],

@@ -18,6 +18,7 @@ describe.each([
     `filtered[]=${age}&filtered[]=${name}&sorted[]=${id}`,
     `filtered[0]=${age}&filtered[1]=${name}&sorted[0]=${id}`,
     `filtered[1]=${name}&filtered[0][id]=age&filtered[0][value]=20&sorted[0][id]=id`,
+    `filtered[0].id=age&filtered[0].value=20&filtered[1]=${name}&sorted[0].id=id`,
   ])('reads every entry of %s', (url) => {
     expect(optionsOf(url)).toEqual(optionsOf(`filtered=[${age},${name}]&sorted=[${id}]`))
   })
@@ -25,6 +26,7 @@ describe.each([
   it.each([
     ['filtered[][id]=age&filtered[][value]=20', 'filtered[1].id'],
     ['sorted[id]=age', 'sorted'],
+    ['sorted[0=age', 'sorted[0'],
     ['filtered[0]=a&filtered[0][id]=age', 'filtered.0'],
     [`filtered=[${age}]&filtered=[${name}]`, 'filtered[0]'],
   ])('refuses %s rather than drop a part', (url, path) => {

@@ -4,6 +4,7 @@ import { FilterError, notAllowed } from '../error.js'
 import type { Budget } from '../limits.js'
 import type { Policy } from '../policy.js'
 import { nameOfField, type Field } from '../tree.js'
+import { assertDecoded } from '../values/convert.js'
 import { blame } from './blame.js'
 
 /** Where a part of a request is read, and on whose word. */
@@ -26,6 +27,15 @@ export function renamed(context: Context, key: string, use: Use): string | null 
   return answer === undefined ? key : answer
 }
 
+/** Whether a list or a function has this very key, once it is renamed. */
+export function hasOwnMeaning(context: Context, key: string): boolean {
+  const { lists, handlers } = context.policy
+  const name = renamed(context, key, 'filter')
+  if (name === null) return false
+  const hasFunction = [...handlers.filter, ...handlers.order].some(({ text }) => text === name)
+  return hasFunction || lists.filter.has(name) || lists.order.has(name)
+}
+
 /** The rules' functions know the keys of the filter's own model, not those inside an include. */
 function takesHooks({ author, lists, policy }: Context): boolean {
   return author === 'client' && lists === policy.lists
@@ -41,6 +51,7 @@ export function handled<T>(
 ): T | undefined {
   for (const handler of takesHooks(context) ? context.policy.handlers[use] : []) {
     if (handler.isPrefix ? !key.startsWith(handler.text) : key !== handler.text) continue
+    for (const item of [value].flat()) if (typeof item === 'string') assertDecoded(item, path)
     const answer = handler.handle(value, key)
     if (answer === undefined) continue
     try {

@@ -2,7 +2,7 @@ import type { Attribute } from '../../models/index.js'
 import { isPlainObject } from '../../util/objects.js'
 import { FilterError, invalidValue, malformed, notAllowed, pathTo } from '../error.js'
 import type { Budget } from '../limits.js'
-import { allOf, anyOf, isAlways, not, type Comparison, type Condition } from '../tree.js'
+import { allOf, anyOf, CLEARED, not, type Comparison, type Condition } from '../tree.js'
 import { convert, toBoolean, toText, type Value } from '../values/convert.js'
 import { WholeDay } from '../values/dates.js'
 import { isMatchable, kindOfAttribute } from '../values/kinds.js'
@@ -102,22 +102,17 @@ const between: Operator = (subject, given, path) => {
   const range = isPair ? given.split(',') : given
   if (!Array.isArray(range) || range.length !== 2) throw invalidValue(path, 'a list of two values')
   return allOf(
-    (['>=', '<='] as const).flatMap((operator, place) =>
+    (['>=', '<='] as const).map((operator, place) =>
       range[place] !== undefined && isAbsent(range[place])
-        ? []
+        ? CLEARED
         : compare(operator)(subject, range[place], pathTo(path, place)),
     ),
   )
 }
 
-const notBetween: Operator = (subject, range, path) => {
-  const inside = between(subject, range, path)
-  return isAlways(inside) ? inside : not(inside)
-}
-
 /** Unlike `=`, it is false rather than unknown for a null, so its negation takes the nulls in. */
 const is: Operator = (subject, value, path) => {
-  if (value === null) return isNull(subject, true, path)
+  if (value === null || value === 'null') return isNull(subject, true, path)
   if (kindOfAttribute(subject.attribute) !== 'boolean') throw invalidValue(path, 'null')
   return allOf([isNull(subject, false, path), equals(subject, value, path)])
 }
@@ -178,7 +173,7 @@ const OPERATORS: ReadonlyMap<string, Operator> = new Map(
     in: isIn,
     notIn: negated(isIn),
     between,
-    notBetween,
+    notBetween: negated(between),
     isNull,
     notNull: negated(isNull),
     is,

@@ -12,7 +12,18 @@ export function sortWayIn(value: unknown): SortWay | undefined {
   return direction ? ({ direction, nulls } as SortWay) : undefined
 }
 
-/** Reads `-age,name`, where an item can also be `age:desc` or `age desc`. */
+/** As {@link sortWayIn}, with the other words that UI libraries send beside `sort`. */
+export function sortWordIn(value: unknown): SortWay | undefined {
+  const word = typeof value === 'string' ? value.trim() : ''
+  return sortWayIn(
+    word
+      .replace(/^-1$/, 'desc')
+      .replace(/^1$/, 'asc')
+      .replace(/(?<=sc)end(ing)?$/i, ''),
+  )
+}
+
+/** Reads `-age,name`, where an item can also be `age:desc`, `age.desc`, `age desc` or `age,desc`. */
 export function sortsIn(
   { lists, budget }: Context,
   text: string,
@@ -20,13 +31,17 @@ export function sortsIn(
 ): [key: string, way?: SortWay][] {
   const items = lists?.order.has(text) ? [text] : text.split(',').map((item) => item.trim())
   budget.check('listLength', items.length, path)
-  return items.filter(Boolean).map((item) => {
-    if (lists?.order.has(item)) return [item]
-    if (/^[-+]/.test(item)) return [item.slice(1), { direction: item[0] === '-' ? 'DESC' : 'ASC' }]
-    const end = item.search(/[:\s]/)
-    const way = end > 0 && sortWayIn(item.slice(end + 1))
-    return way ? [item.slice(0, end), way] : [item]
-  })
+  const sorts: [key: string, way?: SortWay][] = []
+  for (const item of items.filter(Boolean)) {
+    const end = item.search(/[:.\s](asc|desc)(end(ing)?)?(\s|$)/i)
+    const [alone, after] = [sortWayIn(item), end > 0 && sortWordIn(item.slice(end + 1))]
+    if (lists?.order.has(item)) sorts.push([item])
+    else if (alone && sorts.length > 0) for (const sort of sorts) sort[1] ??= alone
+    else if (/^[-+]/.test(item))
+      sorts.push([item.slice(1), { direction: item[0] === '-' ? 'DESC' : 'ASC' }])
+    else sorts.push(after ? [item.slice(0, end).trim(), after] : [item])
+  }
+  return sorts
 }
 
 /** Reads a list of `name`, `-name`, `[name, direction]` and `[association, name, direction]`. */

@@ -1,4 +1,4 @@
-import type { Row } from '../../util/objects.js'
+import { isPlainObject, type Row } from '../../util/objects.js'
 import { FilterError, invalidValue, malformed, pathTo, printable, problemOf } from '../error.js'
 import { ALWAYS, type Condition } from '../tree.js'
 import { isScalar, toBoolean } from '../values/convert.js'
@@ -9,7 +9,7 @@ import { decodeJson, isAbsent, mapList, nameAt, objectAt } from './input.js'
 import { fieldNamed, renamed, type Context } from './names.js'
 import { containsIgnoringCase, operatorNamed, readCondition, type Operator } from './operators.js'
 import { readSortKey } from './order.js'
-import { requestIn } from './url.js'
+import { isIndex, requestIn } from './url.js'
 import { customFilter, readFilter } from './where.js'
 
 const LISTS = ['filtered', 'sorted']
@@ -25,7 +25,7 @@ export function readTable(draft: Draft, input: unknown): void {
     key: string,
     read: (id: string, entry: Row, path: string) => void,
   ): void => {
-    const list = decodeJson(state[key], budget, key) ?? []
+    const list = listed(decodeJson(state[key], budget, key) ?? [])
     if (!Array.isArray(list)) throw malformed(key, 'an array')
     mapList(list, budget, key, (item, path) => {
       // A client that repeats the URL parameter sends each entry as JSON text.
@@ -34,7 +34,7 @@ export function readTable(draft: Draft, input: unknown): void {
     })
   }
   forEachEntry('filtered', (id, { value }, path) => {
-    draft.addFilter(readColumnFilter(context, id, value, path))
+    draft.addFilter(readColumnFilter(context, id, listed(value), path))
   })
   forEachEntry('sorted', (id, { desc }, path) => {
     const isDescending = !isAbsent(desc) && toBoolean(desc, pathTo(path, 'desc'))
@@ -72,7 +72,9 @@ function readColumnFilter(context: Context, id: string, typed: unknown, path: st
   if (isCleared && !(needsNoValue && value === undefined)) return ALWAYS
   const operator = operatorName === undefined ? byType : operatorNamed(operatorName, idPath)
   const { attribute } = fieldNamed(context, name, 'filter', idPath)
-  const isBlankList = Array.isArray(value) && value.every((item) => item === '')
+  const isBlankList =
+    Array.isArray(value) &&
+    value.every((item) => item === '' || (item === null && value.length === 2))
   if (isBlankList && (value.length > 1 || kindOfAttribute(attribute) !== 'text')) return ALWAYS
   try {
     return readFilter(context, name, value, valuePath, operator)
@@ -81,6 +83,12 @@ function readColumnFilter(context: Context, id: string, typed: unknown, path: st
     // A position in the list means little to the person who typed the value.
     throw new FilterError(error.code, error.path, `(${printable(id)}) ${problemOf(error)}`)
   }
+}
+
+/** Express's extended parser turns a long list into an object with numeric keys. */
+function listed(value: unknown): unknown {
+  const keys = isPlainObject(value) ? Object.keys(value) : []
+  return keys.length > 0 && keys.every(isIndex) ? Object.values(value as Row) : value
 }
 
 function trimmed(value: unknown): unknown {

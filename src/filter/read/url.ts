@@ -8,24 +8,33 @@ export type Pair = readonly [key: string, value: unknown]
 export type Leaf = readonly [steps: readonly string[], value: unknown]
 
 const ADDRESS = /^(\/|#|[a-z][a-z\d+.-]*:\/\/|[^=&?]+\?)/i
-/** In a query with no address before it, `C#`, `#fff` and `order#12` are more likely values. */
-const BARE_FRAGMENT = /(?<![=\s+])#[a-z/!][^&#]*$/i
-const BRACKETS = /\[(\[Op\.\w+\]|[^[\]]*)\]/g
+/** `C#` and `#fff` are values. */
+const FRAGMENT = /(?<![=\s+])#[\w/!.-]+$/
+const STEP = /\[(\[Op\.\w+\]|[^[\]]*)\]|\.(\$?\w+)/g
 
 /** Stands for bytes that are not UTF-8. It is refused where it is used, so a stray key can have them. */
 const UNDECODED = '\ud800'
 
-/** The parameters of a query, which can have a path, URL or fragment around it. */
-export function pairsOf(input: string | URL | URLSearchParams, budget: Budget): Pair[] {
+/**
+ * The parameters of a query, which can have a path, URL or fragment around it. With not even a `?`
+ * before the query, a `#` stays in the value of a key that `takesText`.
+ */
+export function pairsOf(
+  input: string | URL | URLSearchParams,
+  budget: Budget,
+  takesText: (key: string) => boolean,
+): Pair[] {
   if (input instanceof URLSearchParams) {
     measure([...input], budget)
     return parsedPairs([...input])
   }
   const text = String(input).trim()
   measure(text, budget)
+  const keepsHash = (): boolean =>
+    !text.startsWith('?') && takesText(text.slice(text.lastIndexOf('&') + 1).split('=')[0]!)
   const query = ADDRESS.test(text)
     ? (/(?:^#(?=[^?]*$)|\?)([^#]*)/.exec(text)?.[1] ?? '')
-    : text.replace(BARE_FRAGMENT, '')
+    : text.replace(FRAGMENT, (fragment) => (keepsHash() ? fragment : ''))
   return query.split('&').flatMap((piece) => {
     const escapes = piece.match(/(%[\da-f]{2})+/gi) ?? []
     const isText = escapes.every((run) => isUtf8(Buffer.from(run.replaceAll('%', ''), 'hex')))
@@ -48,12 +57,15 @@ function marked(value: unknown): unknown {
   return typeof value === 'string' ? value.replaceAll('\ufffd', UNDECODED) : value
 }
 
-/** `a[b][0]` as `a`, `b` and `0`. Any other key is one step. */
+/** `a[b][0]` or `a[b].0` as `a`, `b` and `0`. Any other key is one step. */
 export function stepsOf(key: string): string[] {
   const start = key.indexOf('[')
   const rest = key.slice(start)
-  if (start < 1 || rest.replace(BRACKETS, '')) return [key]
-  return [key.slice(0, start), ...Array.from(rest.matchAll(BRACKETS), ([, step]) => step!)]
+  if (start < 1 || rest.replace(STEP, '')) return [key]
+  return [
+    key.slice(0, start),
+    ...Array.from(rest.matchAll(STEP), ([, inner, dotted]) => inner ?? dotted!),
+  ]
 }
 
 export function isIndex(step: string): boolean {
@@ -86,7 +98,7 @@ export function requestIn(input: unknown, known: readonly string[], budget: Budg
   const isQuery = typeof input === 'string' && /^\s*(?![\s[{"])(\/|[^]*[=?]|\w+:\/\/)/.test(input)
   let pairs: Pair[]
   if (isQuery || input instanceof URL || input instanceof URLSearchParams) {
-    pairs = pairsOf(input, budget)
+    pairs = pairsOf(input, budget, (key) => key.includes('['))
   } else {
     measure(input, budget)
     const object = objectAt(decodeJson(input, budget, '') ?? {}, '')
@@ -97,6 +109,9 @@ export function requestIn(input: unknown, known: readonly string[], budget: Budg
   for (const [key, value] of pairs) {
     const [first, ...steps] = stepsOf(key)
     const isNested = steps.length > 0 && known.includes(first!)
+    // Passing over a part of the request would answer with rows that the client meant to leave out.
+    const unread = !isNested && known.find((name) => key.startsWith(`${name}[`))
+    if (unread) throw malformed(pathTo('', key), `written as ${unread}[0][name]`)
     const name = isNested ? first! : key
     if (!leaves.has(name)) leaves.set(name, [])
     for (const item of isNested ? [value].flat() : [value])

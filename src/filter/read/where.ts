@@ -1,5 +1,5 @@
 import { malformed, pathTo } from '../error.js'
-import { allOf, ALWAYS, anyOf, isAlways, not, through, type Condition } from '../tree.js'
+import { allOf, ALWAYS, anyOf, CLEARED, isAlways, not, through, type Condition } from '../tree.js'
 import { isScalar } from '../values/convert.js'
 import { entriesOf, mapList, objectAt } from './input.js'
 import { fieldNamed, handled, renamed, type Context } from './names.js'
@@ -17,7 +17,7 @@ function readParts(context: Context, where: unknown, path: string): Condition[] 
     : entriesOf(objectAt(where, path, 'an object of conditions')).map(([key, value]) =>
         readEntry(context, key, value, pathTo(path, key)),
       )
-  return parts.filter((part) => !isAlways(part))
+  return parts.filter((part) => part === CLEARED || !isAlways(part))
 }
 
 function readEntry(context: Context, key: string, value: unknown, path: string): Condition {
@@ -50,7 +50,7 @@ export function customFilter(
   if (!answer || !isAlways(answer)) return answer
   // An empty answer is still a filter, one that every row meets.
   context.budget.spend('conditions', path)
-  return anyOf([answer])
+  return anyOf([ALWAYS])
 }
 
 export function readFilter(
@@ -64,5 +64,5 @@ export function readFilter(
   const field = fieldNamed(context, name, 'filter', path)
   budget.spend('conditions', path)
   const condition = operator({ attribute: field.attribute, budget }, value, path)
-  return isAlways(condition) ? condition : through(field, condition)
+  return condition === CLEARED ? condition : through(field, condition)
 }

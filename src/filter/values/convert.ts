@@ -70,10 +70,15 @@ export function toText(value: unknown, path: string): string {
     throw invalidValue(path, 'sent as text: a number this large has already been rounded')
   }
   const text = String(value)
-  // Postgres refuses NUL, SQLite stops reading at it, and half a character has no UTF-8.
-  if (/[\0\p{Surrogate}]/u.test(text))
-    throw invalidValue(path, 'valid Unicode text without NUL, encoded as UTF-8')
+  // Postgres refuses NUL, and SQLite stops reading at it.
+  if (text.includes('\0')) throw invalidValue(path, 'valid Unicode text without NUL')
+  assertDecoded(text, path)
   return text
+}
+
+/** Half a character has no UTF-8. It also stands for the bytes of a URL that were not UTF-8. */
+export function assertDecoded(text: string, path: string): void {
+  if (/\p{Surrogate}/u.test(text)) throw invalidValue(path, 'valid Unicode text, encoded as UTF-8')
 }
 
 export function toBoolean(value: unknown, path: string): boolean {
