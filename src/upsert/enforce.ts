@@ -70,7 +70,8 @@ export function assertSettersFit(
   key: ConflictKey,
 ): void {
   written.forEach((row, place) => {
-    if (![...row.setters.values()].some(({ reads }) => reads.length > 0)) return
+    if (![...row.setters].some(([name, { reads }]) => reads.length > 0 || table.unstored.has(name)))
+      return
     const { assignments } = updateOf(place)
     const isCopied = (name: string): boolean => {
       const main = table.mainOf(table.attribute(name)!)

@@ -1,9 +1,9 @@
 import { sql } from 'kysely'
-import { literal } from 'sequelize'
+import { DataTypes, literal } from 'sequelize'
 import { expect, it } from 'vitest'
 import { fromFinder, hydrate, upsert, withOptions } from '../../src/index.js'
 import { column, stored } from '../support/pets.js'
-import { itIf, onEveryEngine } from '../support/targets.js'
+import { itIf, modelKysely, onEveryEngine } from '../support/targets.js'
 import { openAccounts, seal } from './accounts.js'
 
 onEveryEngine('accessors', (database) => {
@@ -60,6 +60,40 @@ onEveryEngine('accessors', (database) => {
     const [password, salt] = ['password', 'salt'].map((name) => sql.ref(`excluded.${name}`))
     expect(() => onConflict(insert, { password }).compile()).toThrow(message)
     expect(onConflict(insert, { password, salt }).compile().sql).toMatch(/hash.? = /)
+  })
+
+  it('keeps together, in a conflict update, what setters have made together', async () => {
+    const sequelize = database.open()
+    const virtual = (set: (this: any, value: string) => void) => ({ type: DataTypes.VIRTUAL, set })
+    const Login = sequelize.define<any>('Login', {
+      email: { type: DataTypes.STRING(50), unique: true },
+      salt: DataTypes.STRING,
+      hash: DataTypes.STRING,
+      meta: family === 'mssql' ? DataTypes.TEXT : DataTypes.JSON,
+      password: virtual(function (password) {
+        this.set({ salt: 's', hash: `s${password}` })
+      }),
+      token: virtual(function (token) {
+        this.hash = `${this.id}${token}`
+      }),
+      color: virtual(function (color) {
+        this.set('meta.color', color)
+      }),
+    })
+    await Login.sync({ force: true })
+    await Login.create({ email: 'e' })
+    const db = modelKysely(sequelize, { login: Login }, { enforce: true })
+    await expect(
+      upsert(db, 'login', { id: 1, password: 'p' }, { update: ['hash'] }),
+    ).rejects.toThrow(/also sets "salt"/)
+    const insert = db.insertInto('login').values({ id: 2, email: 'e', token: 't' })
+    expect(() =>
+      insert.onDuplicateKeyUpdate({ token: sql.ref('excluded.token') }).compile(),
+    ).toThrow(/reads "id"/)
+    if (family === 'mssql') return
+    await upsert(db, 'login', { id: 1, meta: { size: 1 }, color: 'red' }, { update: ['color'] })
+    const [{ meta }] = await stored(Login)
+    expect(typeof meta === 'string' ? JSON.parse(meta) : meta).toEqual({ size: 1, color: 'red' })
   })
 
   it("refuses a column's name in another case", async () => {

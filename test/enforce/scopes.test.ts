@@ -201,7 +201,9 @@ onEveryEngine('scopes', (database) => {
 
   itIf(family === 'postgres')('tests a row again after waiting for its lock', async () => {
     const { Member, on, names } = await open()
-    const db = on(Member.scope({ where: literal('"Member".tenant_id = 1') }))
+    const db = on(
+      Member.scope({ where: literal('"Member".tenant_id = 1 and "Member".tableoid > 0') }),
+    )
     const transaction = await Member.sequelize!.transaction()
     await Member.update({ tenantId: 2 }, { where: { id: 1 }, transaction })
     const waiting = db.updateTable('member').set({ name: 'X' }).execute()

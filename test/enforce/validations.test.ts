@@ -128,6 +128,7 @@ onEveryEngine('validations', (database) => {
     User.options.validate = {
       inOrder(this: any) {
         if (!(this.low <= this.high)) throw new Error('They are out of order.')
+        if (this.changed('high') && this.high === 7) throw new Error('It is unlucky.')
         if (this.high === 9) this.low = 9
       },
     }
@@ -142,8 +143,28 @@ onEveryEngine('validations', (database) => {
       .updateTable('user')
       .set((eb) => ({ high: eb('high', '+', 1) }))
       .execute()
+    await expectInvalid(upsert(db, 'user', row, { update: { low, high: 7 } }), /unlucky/)
     await expect(upsert(db, 'user', { ...row, high: 9 })).rejects.toThrow(/has changed "low"/)
     expect(await stored(User)).toMatchObject([{ low: 2, high: 4 }])
+  })
+
+  itIf(family !== 'mssql')('notices a validator that changes a value in place', async () => {
+    const sequelize = database.open()
+    const tags = {
+      type: DataTypes.JSON,
+      validate: { sorted: (list: string[]) => void list.sort() },
+    }
+    const db = modelKysely(
+      sequelize,
+      { post: sequelize.define('Post', { tags }) },
+      { enforce: true },
+    )
+    await expect(
+      db
+        .updateTable('post')
+        .set({ tags: ['b', 'a'] })
+        .execute(),
+    ).rejects.toThrow(/has changed "tags"/)
   })
 
   it('follows typeValidation', async () => {

@@ -11,7 +11,7 @@ import {
 import type { ModelTable } from '../catalog/model-table.js'
 import type { ModelUse } from '../catalog/model-use.js'
 import { cellOf, inputNamed, valueIn } from '../values/cells.js'
-import type { Check } from '../values/validation.js'
+import type { Check, RowCheck } from '../values/validation.js'
 import {
   expressionError,
   needsInstances,
@@ -86,7 +86,7 @@ export function writeAssignments(
 
 /** A validator of the whole row has to see what a conflict update copies from each incoming one. */
 function checksOf(
-  check: NonNullable<WrittenRow['check']>,
+  check: RowCheck,
   copied: readonly string[],
   incoming: readonly WrittenRow[],
 ): Check[] {

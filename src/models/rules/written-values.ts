@@ -2,6 +2,7 @@ import type { InsertQueryNode, UpdateQueryNode } from 'kysely'
 import { isEnforcing } from '../../dialect/index.js'
 import { nameOf, unwrap } from '../../util/nodes.js'
 import type { StatementNode } from '../../util/statements.js'
+import { declaredKeys } from '../catalog/keys.js'
 import type { ModelUse } from '../catalog/model-use.js'
 import { assertReadsAreKept } from '../values/setters.js'
 import { isIncoming, writeAssignments } from './written-assignments.js'
@@ -41,7 +42,9 @@ function inserting(node: InsertQueryNode, use: ModelUse, context: RuleContext): 
   if (!clause?.updates) return insert
   const updates = writeAssignments(clause.updates, use, context, rows)
   const { table } = use
-  const keys = node.onConflict?.columns?.map(nameOf) ?? table.primaryKey.map(({ name }) => name)
+  const [onlyKey, ...otherKeys] = rows.length > 0 ? declaredKeys(table) : []
+  const unnamed = otherKeys.length === 0 ? onlyKey?.attributes.map(({ name }) => name) : undefined
+  const keys = node.onConflict?.columns?.map(nameOf) ?? unnamed ?? []
   const isCopied = (name: string): boolean =>
     updates.some(({ column, value }) => nameOf(unwrap(column)) === name && isIncoming(value, name))
   for (const row of rows) assertReadsAreKept(table, row, isCopied, (name) => keys.includes(name))

@@ -1,4 +1,4 @@
-import type { OperationNode, SelectQueryNode } from 'kysely'
+import type { OperationNode, RawNode, SelectQueryNode } from 'kysely'
 import { withCompileOptions } from '../../dialect/index.js'
 import { engineOf } from '../../engines/index.js'
 import { namesColumns, type Scope } from '../../sequelize/scopes.js'
@@ -6,6 +6,7 @@ import type { AnyModel } from '../../sequelize/models.js'
 import {
   aliased,
   binary,
+  descendantsOf,
   raw,
   reference,
   selection,
@@ -19,6 +20,7 @@ import { modelNode } from '../catalog/model-use.js'
 import { writeAny, writeScope, type Place } from './conditions.js'
 import { SqlWriter } from './sql-writer.js'
 
+const SYSTEM_COLUMNS = /\.(tableoid|ctid|[xc]m(in|ax))\b/g
 const KEYS = 'keys_in_scope'
 const ONE = aliased(raw(['1']), 'one')
 
@@ -84,8 +86,15 @@ function testOwnRow(place: Place, scope: Scope): OperationNode[] {
     ...nodeWriter.output,
     column: (alias, { column }) => reference(tableNode(alias), column),
   })
-  const row = aliased(raw(['(select ', '.*)'], [tableNode(place.alias)]), finderAlias)
   const where = writer.all(writeScope(writer, { ...place, alias: finderAlias }, scope))
+  // A `*` leaves out the system columns, and a view has none.
+  const text = descendantsOf(where)
+    .flatMap((node) => (node as Partial<RawNode>).sqlFragments ?? [])
+    .join(' ')
+  const columns = ['.*', ...new Set(text.match(SYSTEM_COLUMNS))].map((column) =>
+    raw(['', column], [tableNode(place.alias)]),
+  )
+  const row = aliased(nodeWriter.sql`(select ${nodeWriter.join(columns, ', ')})`, finderAlias)
   // The plain parts are repeated outside, where an index can serve them.
   const parts = isPlainObject(scope.where) ? Object.entries(scope.where) : []
   const plain = Object.fromEntries(parts.filter(([key, value]) => !namesColumns({ [key]: value })))

@@ -139,7 +139,7 @@ export function refuseGettersAmong(columns: readonly Column[]): void {
 function cannotRun({ definition, name }: Attribute, reason: string): Error {
   return new Error(
     `The getter of ${definition.Model.name}.${name} cannot run, because ${reason}. Select it as a ` +
-      `column of its own, or get the stored values with ${without('accessors')}.`,
+      `column of its own, or build the outermost query from ${without('accessors')}.`,
   )
 }
 

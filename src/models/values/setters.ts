@@ -21,7 +21,6 @@ export function runSetter(
   vetRead: (name: string, mayShape: boolean) => void,
 ): SetterRun {
   const data = instance.dataValues as Row
-  const changedBefore = instance.changed() || []
   const [writes, reads] = [new Set<string>(), new Set<string>()]
   // Sequelize's `set` itself reads the attribute that it is setting.
   const beingSet: unknown[] = []
@@ -34,6 +33,12 @@ export function runSetter(
       beingSet.pop()
     }
   }
+  // A setter can change an object in place, and say so.
+  const changed = instance.changed.bind(instance) as (...given: unknown[]) => unknown
+  const watchedChanged = (...given: unknown[]): unknown => {
+    if (given[1] === true) writes.add(given[0] as string)
+    return changed(...given)
+  }
   const dataValues = new Proxy(data, {
     get(_, key: string) {
       if (!beingSet.includes(key) && !writes.has(key)) reads.add(key)
@@ -41,19 +46,17 @@ export function runSetter(
     },
     set: (_, key: string, given) => Boolean(writes.add(key)) && Reflect.set(data, key, given),
   })
-  Object.assign(instance, { dataValues, set: watchedSet })
+  Object.assign(instance, { dataValues, set: watchedSet, changed: watchedChanged })
   let isPassedOn = false
   try {
     watchedSet(name, value)
     isPassedOn = writes.size === 1 && writes.has(name) && Object.is(data[name], value)
   } finally {
     Object.assign(instance, { dataValues: data })
-    Reflect.deleteProperty(instance, 'set')
+    for (const method of ['set', 'changed']) Reflect.deleteProperty(instance, method)
     // Also after an error, which the missing value may have caused.
     for (const read of reads) vetRead(read, !isPassedOn)
   }
-  // A setter can change an object in place, and say so.
-  for (const one of instance.changed() || []) if (!changedBefore.includes(one)) writes.add(one)
   const isStored = (one: string): boolean => table.attribute(one) !== undefined
   return {
     writes: [...writes].filter((one) => isStored(one) && data[one] !== undefined),
@@ -78,11 +81,13 @@ export function assertReadsAreKept(
   isKey: (name: string) => boolean,
 ): void {
   for (const [setter, { writes, reads }] of setters) {
-    const lost = reads.find((name) => !(values.has(name) && (isCopied(name) || isKey(name))))
+    // What a virtual attribute's setter makes belongs together, as a salt and a hash do.
+    const needed = table.unstored.has(setter) ? [...reads, ...writes] : reads
+    const lost = needed.find((name) => !(values.has(name) && (isCopied(name) || isKey(name))))
     if (lost === undefined || !writes.some(isCopied)) continue
     throw new Error(
-      `The setter of ${table.model.name}.${setter} reads "${lost}", which may differ in a stored ` +
-        `row. Give "${lost}" in each row and update it too, or load the instance and save it.`,
+      `The setter of ${table.model.name}.${setter} ${reads.includes(lost) ? 'reads' : 'also sets'} "${lost}", which may differ in a stored ` +
+        `row. Have "${lost}" in each row and update it too, or load the instance and save it.`,
     )
   }
 }

@@ -1,7 +1,8 @@
 import { isDeepStrictEqual } from 'node:util'
-import type { Model } from 'sequelize'
+import { Utils, type Model } from 'sequelize'
 import { validateInstance } from '../../sequelize/model-rules.js'
 import type { Row } from '../../util/objects.js'
+import { ignore } from '../../util/promises.js'
 import type { ModelTable } from '../catalog/model-table.js'
 
 export type Check = () => Promise<void>
@@ -12,27 +13,28 @@ export async function runChecks(checks: readonly Check[]): Promise<void> {
     if (result.status === 'rejected') throw result.reason
 }
 
-export async function validateRow(
-  { model, stored }: ModelTable,
-  instance: Model,
-  skip: string[],
-  beside?: Row,
-): Promise<void> {
-  const values: Row = { ...(instance.dataValues as Row), ...beside }
-  const own = beside ? model.build() : instance
-  Object.assign(own, { dataValues: { ...values } })
-  try {
-    await validateInstance(own, skip)
+/** `beside` has values that are written with the instance's, and have been validated already. */
+export type RowCheck = (beside?: Row) => Promise<void>
+
+/** Validates the instance on which the setters ran, since a validator can read what they left on it. */
+export function rowCheck({ model, stored }: ModelTable, instance: Model, skip: string[]): RowCheck {
+  const values = instance.dataValues as Row
+  const written: Row = {}
+  for (const { name, isContainer } of stored)
+    written[name] = isContainer ? Utils.cloneDeep([values[name]])[0] : values[name]
+  const validate: RowCheck = async (beside) => {
+    const seen = { ...values, ...beside }
+    await validateInstance(Object.assign(instance, { dataValues: seen }), skip)
     const changed = stored.find(
-      ({ name }) => !isDeepStrictEqual((own.dataValues as Row)[name], values[name]),
+      ({ name }) => !(beside && name in beside) && !isDeepStrictEqual(seen[name], written[name]),
     )
     if (!changed) return
     throw new Error(
       `A validator of ${model.name} has changed "${changed.name}", but the statement is already ` +
         "written. Give that value yourself, or use the model's own method.",
     )
-  } finally {
-    // A compiled query is validated each time that it runs.
-    Object.assign(own, { dataValues: values })
   }
+  // The instance holds one set of values at a time.
+  let last: Promise<void> | undefined
+  return (beside) => (last = last?.catch(ignore).then(() => validate(beside)) ?? validate(beside))
 }

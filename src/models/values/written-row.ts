@@ -9,7 +9,7 @@ import type { Attribute } from '../catalog/attribute.js'
 import type { ModelTable } from '../catalog/model-table.js'
 import { warnOnce } from '../catalog/warnings.js'
 import { runSetter, type SetterRun } from './setters.js'
-import { validateRow } from './validation.js'
+import { rowCheck, type RowCheck } from './validation.js'
 
 /** An `insert many` has one set of values for all the rows of a select or a merge. */
 export type WriteKind = 'insert' | 'insert many' | 'update'
@@ -21,8 +21,7 @@ export interface WrittenRow {
   /** The defaults that the setters and validators saw, which are therefore the ones to insert. */
   readonly defaults: ReadonlyMap<string, unknown>
   readonly setters: ReadonlyMap<string, SetterRun>
-  /** `beside` has values that are written with these, and have been validated already. */
-  readonly check: ((beside?: Row) => Promise<void>) | undefined
+  readonly check: RowCheck | undefined
 }
 
 /** Whether some row has a value for the attribute that passes the test. One that lacks it has undefined. */
@@ -131,8 +130,12 @@ export function writeRow(
   if (kind === 'insert many' && sql.length > 0)
     skip.push(...Object.keys(table.model.options.validate ?? {}))
   const isChecked = options.validations && !(kind === 'update' && sql.length === given.size)
-  const check: WrittenRow['check'] = (beside) => validateRow(table, instance, skip, beside)
-  return { values, defaults, setters, check: isChecked ? check : undefined }
+  return {
+    values,
+    defaults,
+    setters,
+    check: isChecked ? rowCheck(table, instance, skip) : undefined,
+  }
 }
 
 function isTimestamp({ createdAt, updatedAt }: ModelTable, name: string): boolean {
