@@ -85,8 +85,11 @@ export class OptionsExecutor implements QueryExecutor {
     return this.#provide(consumer, options, true)
   }
 
-  executeQuery<R>(compiled: CompiledQuery<R>, options?: CallOptions): Promise<QueryResult<R>> {
-    return this.#statementsFor(compiled).executeQuery(compiled, options)
+  async executeQuery<R>(
+    compiled: CompiledQuery<R>,
+    options?: CallOptions,
+  ): Promise<QueryResult<R>> {
+    return await this.#statementsFor(compiled).executeQuery(compiled, options)
   }
 
   stream<R>(
