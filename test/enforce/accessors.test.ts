@@ -77,6 +77,7 @@ onEveryEngine('accessors', (database) => {
         this.hash = `${this.id}${token}`
       }),
       color: virtual(function (color) {
+        this.changed('meta', true)
         this.set('meta.color', color)
       }),
     })
@@ -91,6 +92,7 @@ onEveryEngine('accessors', (database) => {
       insert.onDuplicateKeyUpdate({ token: sql.ref('excluded.token') }).compile(),
     ).toThrow(/reads "id"/)
     if (family === 'mssql') return
+    expect(() => db.updateTable('login').set({ color: 'red' }).compile()).toThrow(/reads "meta"/)
     await upsert(db, 'login', { id: 1, meta: { size: 1 }, color: 'red' }, { update: ['color'] })
     const [{ meta }] = await stored(Login)
     expect(typeof meta === 'string' ? JSON.parse(meta) : meta).toEqual({ size: 1, color: 'red' })
@@ -113,10 +115,11 @@ onEveryEngine('accessors', (database) => {
     expect(() => update.set({ password: 'x' }).compile()).toThrow(/Account.password reads "salt"/)
     const insert = db.insertInto('account').values({ salt: sql`null`, password: 'x' })
     expect(() => insert.compile()).toThrow(/reads "salt"/)
-    expect(() => update.set({ role: 'admin' }).compile()).toThrow(/Account.role reads "title"/)
-    await upsert(db, 'account', { id: 2, role: 'guest' })
+    // With the stored title, the setter might have taken another branch.
+    expect(() => update.set({ role: 'guest' }).compile()).toThrow(/Account.role reads "title"/)
+    await expect(upsert(db, 'account', { id: 2, role: 'guest' })).rejects.toThrow(/reads "title"/)
     const salt = crypto.randomUUID()
-    await update.set({ role: 'guest', salt, password: 'xy' }).execute()
+    await update.set({ title: 'Dr', role: 'guest', salt, password: 'xy' }).execute()
     expect((await stored(Account))[0].hash).toBe(`${salt}:2`)
   })
 

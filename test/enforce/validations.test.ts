@@ -159,6 +159,11 @@ onEveryEngine('validations', (database) => {
       { post: sequelize.define('Post', { tags }) },
       { enforce: true },
     )
+    await sequelize.sync()
+    await db
+      .insertInto('post')
+      .values({ tags: [Object.create(null)] })
+      .execute()
     await expect(
       db
         .updateTable('post')

@@ -11,17 +11,16 @@ export interface SetterRun {
 /**
  * Watches `dataValues` while a setter runs. `changed()` would miss a write that equals the default,
  * such as `this.verified = false`. `vetRead` throws for an attribute that the setter must not read.
- * A setter that stores just the value it was given has not shaped anything by what it read.
  */
 export function runSetter(
   table: ModelTable,
   instance: Model,
   name: string,
   value: unknown,
-  vetRead: (name: string, mayShape: boolean) => void,
+  vetRead: (name: string) => void,
 ): SetterRun {
   const data = instance.dataValues as Row
-  const [writes, reads] = [new Set<string>(), new Set<string>()]
+  const [writes, marked, reads] = [new Set<string>(), new Set<string>(), new Set<string>()]
   // Sequelize's `set` itself reads the attribute that it is setting.
   const beingSet: unknown[] = []
   const set = instance.set.bind(instance) as (...given: unknown[]) => unknown
@@ -36,7 +35,7 @@ export function runSetter(
   // A setter can change an object in place, and say so.
   const changed = instance.changed.bind(instance) as (...given: unknown[]) => unknown
   const watchedChanged = (...given: unknown[]): unknown => {
-    if (given[1] === true) writes.add(given[0] as string)
+    if (given[1] === true) marked.add(given[0] as string)
     return changed(...given)
   }
   const dataValues = new Proxy(data, {
@@ -47,20 +46,20 @@ export function runSetter(
     set: (_, key: string, given) => Boolean(writes.add(key)) && Reflect.set(data, key, given),
   })
   Object.assign(instance, { dataValues, set: watchedSet, changed: watchedChanged })
-  let isPassedOn = false
   try {
     watchedSet(name, value)
-    isPassedOn = writes.size === 1 && writes.has(name) && Object.is(data[name], value)
   } finally {
     Object.assign(instance, { dataValues: data })
     for (const method of ['set', 'changed']) Reflect.deleteProperty(instance, method)
     // Also after an error, which the missing value may have caused.
-    for (const read of reads) vetRead(read, !isPassedOn)
+    for (const read of reads) vetRead(read)
   }
   const isStored = (one: string): boolean => table.attribute(one) !== undefined
   return {
-    writes: [...writes].filter((one) => isStored(one) && data[one] !== undefined),
-    reads: isPassedOn ? [] : [...reads].filter(isStored),
+    writes: [...new Set([...writes, ...marked])].filter(
+      (one) => isStored(one) && data[one] !== undefined,
+    ),
+    reads: [...reads].filter(isStored),
   }
 }
 

@@ -3,6 +3,7 @@ import { Utils, type Model } from 'sequelize'
 import { validateInstance } from '../../sequelize/model-rules.js'
 import type { Row } from '../../util/objects.js'
 import { ignore } from '../../util/promises.js'
+import type { Attribute } from '../catalog/attribute.js'
 import type { ModelTable } from '../catalog/model-table.js'
 
 export type Check = () => Promise<void>
@@ -19,14 +20,15 @@ export type RowCheck = (beside?: Row) => Promise<void>
 /** Validates the instance on which the setters ran, since a validator can read what they left on it. */
 export function rowCheck({ model, stored }: ModelTable, instance: Model, skip: string[]): RowCheck {
   const values = instance.dataValues as Row
-  const written: Row = {}
-  for (const { name, isContainer } of stored)
-    written[name] = isContainer ? Utils.cloneDeep([values[name]])[0] : values[name]
+  const copyOf = (row: Row, { name, isContainer }: Attribute): unknown =>
+    isContainer ? Utils.cloneDeep([row[name]])[0] : row[name]
+  const written = stored.map((attribute) => copyOf(values, attribute))
   const validate: RowCheck = async (beside) => {
     const seen = { ...values, ...beside }
     await validateInstance(Object.assign(instance, { dataValues: seen }), skip)
     const changed = stored.find(
-      ({ name }) => !(beside && name in beside) && !isDeepStrictEqual(seen[name], written[name]),
+      (one, place) =>
+        !(beside && one.name in beside) && !isDeepStrictEqual(copyOf(seen, one), written[place]),
     )
     if (!changed) return
     throw new Error(

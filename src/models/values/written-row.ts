@@ -98,8 +98,8 @@ export function writeRow(
   for (const [name, value] of given) {
     if (options.accessors && table.hasSetter(name)) {
       if (isSql(value)) throw expressionError(table, name)
-      const run = runSetter(table, instance, name, value, (read, mayShape) => {
-        if (isUnknown(name, read) && mayShape) throw unknownError(table, name, read)
+      const run = runSetter(table, instance, name, value, (read) => {
+        if (isUnknown(name, read)) throw unknownError(table, name, read)
       })
       for (const one of run.writes) write(name, one, data[one])
       setters.set(name, run)
