@@ -66,6 +66,8 @@ onEveryEngine('what front ends send', (database) => {
     ['id=1,2&sort=team[name],id.desc', [2, 1]],
     ['age[between][1]=40&age[between][0]=30', [1, 3]],
     ['age[not][between]=,&id[or][0][between]=,&id[or][1][gt]=4', [5, 6]],
+    ['active=1&sort[]=age: desc&sort[]=id&sort[]=descending', [5, 3, 1]],
+    ['age[between][1]=40&active=1&age[between][0]=30', [1, 3]],
     ['id=1,2&team[name]=ASC', [2, 1]],
     ['search=cy%C2%A0+100', [3]],
     ['utm=Jos%E9&age_gte=30&Role=admin', ALL],
@@ -89,6 +91,8 @@ onEveryEngine('what front ends send', (database) => {
       '/#/list?role=admin',
       '#role=admin',
       'role=admin#top',
+      'role[in][]=admin#top',
+      '?name=Ada#/list?tab=2',
       parse('/a?role=admin'),
     ])
       expect(await byQuery(input), JSON.stringify(input)).toEqual([1])
@@ -115,6 +119,16 @@ onEveryEngine('what front ends send', (database) => {
       5,
     ])
     expect(await byQuery({ age: { $is: null } })).toEqual([4])
+    expect(await byQuery({ age: { gte: 40, lte: null }, team: { name: 'Red', id: null } })).toEqual(
+      [5],
+    )
+  })
+
+  it('sorts beside a function for every key, unless that answers for sort', async () => {
+    const byAny = { customFilters: { '*': (value: unknown, key: string) => ({ [key]: value }) } }
+    expect(await byQuery('age=36&sort=-id', byAny)).toEqual([3, 1])
+    const byName = { customFilters: { '*': (name: unknown) => ({ name }) } }
+    expect(await byQuery('sort=Ada&sort=Bob', byName)).toEqual([1, 2])
   })
 
   it('skips a cleared list in table state, where the JSON format matches no row', async () => {
@@ -281,6 +295,9 @@ describe('without a database', () => {
       const { parseQueryString } = filter({ customOrders: { [pattern]: () => [['age', 'DOWN']] } })
       expect(() => parseQueryString('mine=asc')).toThrow(TypeError)
     }
+    expect(() => filter({ preset: { where: { age: { $between: [null, null] } } } })).toThrow(
+      TypeError,
+    )
     const where = { age: 1 as unknown }
     const changing = filter({ preset: { where } })
     where.age = 'old'

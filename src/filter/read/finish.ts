@@ -36,7 +36,12 @@ export function checkPresets(policy: Policy): void {
 /** Adds the server's presets and defaults to a client's request. */
 export function finish(draft: Draft): FilterTree {
   const { root, group, page, pageSize } = draft
-  const server: Context = { ...draft.context, author: 'server', budget: new Budget() }
+  const server: Context = {
+    ...draft.context,
+    author: 'server',
+    isPreset: true,
+    budget: new Budget(),
+  }
   try {
     addConditions(draft, server)
     const branch = root.toBranch()

@@ -22,10 +22,11 @@ export function flatPairsOf(
     return { key: key.trim().replace(LIST_SUFFIX, ''), value, index: index ? Number(index) : NaN }
   })
   // The two ends of a range can come in either order.
+  const secondEnds = new Map<string, number>()
   listed.forEach((one, place) => {
-    const next = listed[place + 1]
-    if (one.index === 1 && next?.index === 0 && next.key === one.key)
-      listed.splice(place, 2, next, one)
+    const second = one.index === 0 ? secondEnds.get(one.key) : undefined
+    if (second !== undefined) [listed[second], listed[place]] = [one, listed[second]!]
+    if (one.index === 1) secondEnds.set(one.key, place)
   })
   return listed.map(({ key, value }) => [key, value])
 }
@@ -36,12 +37,13 @@ function flattened(input: unknown, budget: Budget): Pair[] {
   let keyLengths = 0
   const flatten = ([key, value]: Pair): Pair[] => {
     budget.check('inputSize', (keyLengths += key.length), '')
+    // Any other null is an empty field.
+    const [, field, operator] = (value === null && /^(.*)\[\$?(is|eq|not|ne)\]$/s.exec(key)) || []
+    if (operator) return [[`${field}[${operator.startsWith('n') ? 'not' : 'is'}]`, 'null']]
     if (!Array.isArray(value) && !isPlainObject(value)) return [[key, value]]
     const entries = Object.entries(value)
     const isList = entries.every(([step]) => isIndex(step))
-    // A null would pass for an empty field, so its object is left to be read as the JSON format's.
-    const staysWhole = TAKE_NO_OBJECT.includes(key) || entries.some(([, item]) => item === null)
-    if (!isList && staysWhole) return [[key, value]]
+    if (!isList && TAKE_NO_OBJECT.includes(key)) return [[key, value]]
     return entries.flatMap(([step, item]) =>
       flatten([isIndex(step) && isScalar(item) ? key : `${key}[${step}]`, item]),
     )

@@ -19,6 +19,8 @@ export interface Context {
    * `prefix`: the listed attributes by their own names, for a function whose key the client chose.
    */
   readonly author: 'client' | 'server' | 'prefix'
+  /** Set for the rules' own conditions, in which nothing comes from the request. */
+  readonly isPreset?: boolean
 }
 
 /** Gives the key to go on with, or null to skip it. */

@@ -15,6 +15,7 @@ import { entriesOf, isAbsent, mapList } from './input.js'
 export interface Subject {
   readonly attribute: Attribute
   readonly budget: Budget
+  readonly isPreset?: boolean | undefined
 }
 
 export type Operator = (subject: Subject, value: unknown, path: string) => Condition
@@ -92,7 +93,7 @@ const isIn: Operator = (subject, list, path) => {
   return anyOf(given.includes(null) ? [...tests, { kind: 'null', attribute }] : tests)
 }
 
-/** A null or blank end is open. */
+/** A null or blank end is open, except in a preset, which a missing setting must not widen. */
 const between: Operator = (subject, given, path) => {
   // With two values wanted, a comma cannot be a decimal point.
   const isPair =
@@ -103,7 +104,7 @@ const between: Operator = (subject, given, path) => {
   if (!Array.isArray(range) || range.length !== 2) throw invalidValue(path, 'a list of two values')
   return allOf(
     (['>=', '<='] as const).map((operator, place) =>
-      range[place] !== undefined && isAbsent(range[place])
+      !subject.isPreset && range[place] !== undefined && isAbsent(range[place])
         ? CLEARED
         : compare(operator)(subject, range[place], pathTo(path, place)),
     ),

@@ -1,6 +1,7 @@
 import { assertSortable } from '../allow-lists.js'
 import { invalidValue, malformed, pathTo } from '../error.js'
 import type { SortKey, SortWay } from '../tree.js'
+import { isScalar } from '../values/convert.js'
 import { mapList, nameAt } from './input.js'
 import { fieldNamed, handled, renamed, type Context } from './names.js'
 
@@ -14,7 +15,7 @@ export function sortWayIn(value: unknown): SortWay | undefined {
 
 /** As {@link sortWayIn}, with the other words that UI libraries send beside `sort`. */
 export function sortWordIn(value: unknown): SortWay | undefined {
-  const word = typeof value === 'string' ? value.trim() : ''
+  const word = isScalar(value) ? String(value).trim() : ''
   return sortWayIn(
     word
       .replace(/^-1$/, 'desc')
@@ -33,8 +34,11 @@ export function sortsIn(
   budget.check('listLength', items.length, path)
   const sorts: [key: string, way?: SortWay][] = []
   for (const item of items.filter(Boolean)) {
-    const end = item.search(/[:.\s](asc|desc)(end(ing)?)?(\s|$)/i)
-    const [alone, after] = [sortWayIn(item), end > 0 && sortWordIn(item.slice(end + 1))]
+    const end = item.search(/[:.\s] ?(asc|desc)(end(ing)?)?(\s|$)/i)
+    const [alone, after] = [
+      /^[ad]/i.test(item) && sortWordIn(item),
+      end > 0 && sortWordIn(item.slice(end + 1)),
+    ]
     if (lists?.order.has(item)) sorts.push([item])
     else if (alone && sorts.length > 0) for (const sort of sorts) sort[1] ??= alone
     else if (/^[-+]/.test(item))

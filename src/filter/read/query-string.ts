@@ -11,8 +11,13 @@ import { customFilter, readFilter } from './where.js'
 export function readQueryString(draft: Draft, input: unknown): void {
   const { context } = draft
   const takesText = (key: string): boolean => {
-    const field = context.policy.lists.filter.get(key)
-    return field ? kindOfAttribute(field.attribute) === 'text' : !/^(page|pageSize|sort)$/.test(key)
+    const { lists, handlers, limits, rename } = context.policy
+    const [field] = prefixesOf(stepsOf(key).slice(0, limits.depth)).flatMap(
+      (name) => lists.filter.get(name) ?? [],
+    )
+    if (field) return kindOfAttribute(field.attribute) === 'text'
+    const isKnown = key === 'search' || handlers.filter.length > 0 || rename !== undefined
+    return isKnown && !/^(page|pageSize|sort|order)$/.test(key)
   }
   const pairs = flatPairsOf(input, context.budget, takesText).filter(([key]) => key)
   const filters = new Map<string, unknown[]>()
@@ -30,6 +35,10 @@ export function readQueryString(draft: Draft, input: unknown): void {
   readFilters(draft, filters)
 }
 
+function prefixesOf(steps: readonly string[]): string[] {
+  return steps.map((_, place) => steps.slice(0, place + 1).join('.'))
+}
+
 /** A form sends its empty fields too. Undefined if nothing else is left. */
 function givenOf(values: readonly unknown[]): unknown {
   const given = values.filter((value) => !isAbsent(value))
@@ -45,7 +54,7 @@ function readFilters(draft: Draft, filters: ReadonlyMap<string, readonly unknown
     // `team[name][like]` is the field `team.name`, and then an operator.
     const steps = stepsOf(key)
     context.budget.check('depth', steps.length, pathTo('', key))
-    const prefixes = steps.map((_, place) => steps.slice(0, place + 1).join('.'))
+    const prefixes = prefixesOf(steps)
     const place = prefixes.slice(0, -1).findIndex((prefix) => hasOwnMeaning(context, prefix))
     if (place < 0 && steps.length > 1 && addFilter(draft, prefixes.at(-1)!, value)) continue
     const name = place < 0 ? undefined : renamed(context, prefixes[place]!, 'filter')

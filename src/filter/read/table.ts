@@ -74,7 +74,7 @@ function readColumnFilter(context: Context, id: string, typed: unknown, path: st
   const { attribute } = fieldNamed(context, name, 'filter', idPath)
   const isBlankList =
     Array.isArray(value) &&
-    value.every((item) => item === '' || (item === null && value.length === 2))
+    value.every((item) => item === '' || (item === null && value.length === 2 && !operatorName))
   if (isBlankList && (value.length > 1 || kindOfAttribute(attribute) !== 'text')) return ALWAYS
   try {
     return readFilter(context, name, value, valuePath, operator)

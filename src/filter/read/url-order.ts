@@ -1,8 +1,10 @@
-import { pathTo } from '../error.js'
+import { FilterError, invalidValue, pathTo } from '../error.js'
+import { Budget } from '../limits.js'
 import type { SortWay } from '../tree.js'
+import { isScalar } from '../values/convert.js'
 import type { Draft } from './draft.js'
 import { isAbsent, nameAt } from './input.js'
-import { hasOwnMeaning, renamed } from './names.js'
+import { hasOwnMeaning, renamed, type Context } from './names.js'
 import {
   ASCENDING,
   customOrder,
@@ -22,13 +24,20 @@ export function takeOrder(draft: Draft, pairs: readonly Pair[]): Pair[] {
     pairs.some(([one]) => stepsOf(one)[0] === key) &&
     !hasOwnMeaning(context, key) &&
     renamed(context, key, 'filter') !== null
-  const sorts = isFree('sort')
+  const valuesOf = (key: string): unknown[] =>
+    pairs.flatMap(([one, value]) => (one === key && !isAbsent(value) ? [value] : []))
+  const sorts = isFree('sort') && !isFilteredByFunction(context, valuesOf('sort'))
   // `sort=age,name&order=desc,asc` has its directions in a second key. One direction holds for all.
   const words =
     sorts && isFree('order')
-      ? pairs.filter(([key, value]) => key === 'order' && typeof value === 'string')
+      ? valuesOf('order')
+          .filter(isScalar)
+          .flatMap((one) => String(one).split(','))
       : []
-  const ways = words.flatMap(([, value]) => (value as string).split(',')).map(sortWordIn)
+  const ways = words.map(sortWordIn)
+  if (ways.some(Boolean) && !ways.every(Boolean))
+    throw invalidValue('order', 'a list of asc and desc')
+  const unread = valuesOf('sort')
   let count = 0
   const addSort = (key: string, own: SortWay | undefined): void => {
     const way = own ?? ways[ways.length === 1 ? 0 : count] ?? ASCENDING
@@ -46,12 +55,28 @@ export function takeOrder(draft: Draft, pairs: readonly Pair[]): Pair[] {
       if (way) addSort(steps.join('.'), way)
       return !way
     }
-    // A `*` function is asked first, as for any key.
-    const custom = customFilter(context, key, value, key)
-    if (custom) draft.addFilter(custom)
-    else for (const sort of sortsIn(context, nameAt(value, key), key)) addSort(sort[0], sort[1])
+    // `sort=age&sort=desc` is one list.
+    const text = unread
+      .splice(0)
+      .map((one) => nameAt(one, key))
+      .join(',')
+    for (const sort of sortsIn(context, text, key)) addSort(sort[0], sort[1])
     return false
   })
+}
+
+/** A `*` function is asked about `sort` as about any key. One that takes it for an attribute has no say. */
+function isFilteredByFunction(context: Context, values: readonly unknown[]): boolean {
+  const trial = { ...context, budget: new Budget(context.policy.limits) }
+  try {
+    return (
+      values.length > 0 &&
+      !!customFilter(trial, 'sort', values.length > 1 ? values : values[0], 'sort')
+    )
+  } catch (error) {
+    if (error instanceof FilterError && error.code === 'not_allowed') return false
+    throw error
+  }
 }
 
 function readsAsOrder(draft: Draft, key: string, value: unknown): boolean {

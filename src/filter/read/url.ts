@@ -9,7 +9,7 @@ export type Leaf = readonly [steps: readonly string[], value: unknown]
 
 const ADDRESS = /^(\/|#|[a-z][a-z\d+.-]*:\/\/|[^=&?]+\?)/i
 /** `C#` and `#fff` are values. */
-const FRAGMENT = /(?<![=\s+])#[\w/!.-]+$/
+const FRAGMENT = /(?<![=\s+])#[^&"#]+$/
 const STEP = /\[(\[Op\.\w+\]|[^[\]]*)\]|\.(\$?\w+)/g
 
 /** Stands for bytes that are not UTF-8. It is refused where it is used, so a stray key can have them. */
@@ -98,7 +98,7 @@ export function requestIn(input: unknown, known: readonly string[], budget: Budg
   const isQuery = typeof input === 'string' && /^\s*(?![\s[{"])(\/|[^]*[=?]|\w+:\/\/)/.test(input)
   let pairs: Pair[]
   if (isQuery || input instanceof URL || input instanceof URLSearchParams) {
-    pairs = pairsOf(input, budget, (key) => key.includes('['))
+    pairs = pairsOf(input, budget, (key) => key.includes('[') && !key.startsWith('sorted'))
   } else {
     measure(input, budget)
     const object = objectAt(decodeJson(input, budget, '') ?? {}, '')
@@ -110,7 +110,8 @@ export function requestIn(input: unknown, known: readonly string[], budget: Budg
     const [first, ...steps] = stepsOf(key)
     const isNested = steps.length > 0 && known.includes(first!)
     // Passing over a part of the request would answer with rows that the client meant to leave out.
-    const unread = !isNested && known.find((name) => key.startsWith(`${name}[`))
+    const unread =
+      !isNested && known.find((name) => key.startsWith(`${name}[`) || key.startsWith(`${name}.`))
     if (unread) throw malformed(pathTo('', key), `written as ${unread}[0][name]`)
     const name = isNested ? first! : key
     if (!leaves.has(name)) leaves.set(name, [])

@@ -60,9 +60,9 @@ export function readFilter(
   path: string,
   operator: Operator = readCondition,
 ): Condition {
-  const { budget } = context
+  const { budget, isPreset } = context
   const field = fieldNamed(context, name, 'filter', path)
   budget.spend('conditions', path)
-  const condition = operator({ attribute: field.attribute, budget }, value, path)
+  const condition = operator({ attribute: field.attribute, budget, isPreset }, value, path)
   return condition === CLEARED ? condition : through(field, condition)
 }
