@@ -17,7 +17,6 @@ export type Enforce = boolean | EnforceParts
 const PARTS = ['accessors', 'scopes', 'validations', 'hooks'] as const
 
 export const ENFORCE_ALL: EnforceParts = partsOf(true)
-export const ENFORCE_NONE: EnforceParts = partsOf(false)
 
 /** The parts that an `enforce` option sets. */
 export function partsOf(enforce: unknown): EnforceParts {
