@@ -50,6 +50,18 @@ onEveryEngine('accessors', (database) => {
     expect(await stored(Account)).toMatchObject([{ isVerified: false }, { isVerified: false }])
   })
 
+  it.each([true, false])('writes sql.val(undefined) as null, with enforce %s', async (enforce) => {
+    const { db, Account } = await openAccounts(database, { enforce })
+    await Account.update({ visits: 3 }, { where: {} })
+    await upsert(db, 'account', { id: 1 }, { update: { visits: sql.val(undefined) } })
+    await db
+      .updateTable('account')
+      .set({ name: 'Eve', visits: sql.val(undefined) })
+      .where('id', '=', 2)
+      .execute()
+    expect(await stored(Account)).toMatchObject([{ visits: null }, { visits: null }])
+  })
+
   it('refuses to give a stored row a hash without its salt', async () => {
     const { db } = await openAccounts(database)
     const salted = { id: 1, salt: crypto.randomUUID(), password: 'x' }

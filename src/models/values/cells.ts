@@ -10,7 +10,8 @@ export const DEFAULT: OperationNode = { kind: 'DefaultInsertValueNode' }
 export function valueIn(cell: OperationNode): unknown {
   if (cell.kind === DEFAULT.kind) return undefined
   const given = givenValue(cell)
-  return given ? given.value : new ExpressionWrapper(cell)
+  // `sql.val(undefined)` writes a null, unlike a cell that is left out.
+  return given ? (given.value ?? null) : new ExpressionWrapper(cell)
 }
 
 /** The reverse of {@link valueIn}. */
