@@ -42,7 +42,7 @@ function unionOf(members: readonly string[], isNullable: boolean): string {
 /** A row that gives one of two attributes with the same column need not give the other. */
 function isFilledBySequelize(table: ModelTable, attribute: Attribute): boolean {
   const { defaultValue } = attribute.definition
-  const isTimestamp = attribute === table.createdAt || attribute === table.updatedAt
+  const isTimestamp = table.isTimestamp(attribute.name)
   return isTimestamp || (defaultValue ?? null) !== null || table.mainOf(attribute) !== attribute
 }
 

@@ -38,7 +38,7 @@ export function enforceRules(
 ): Enforced {
   let update = evaluate(givenUpdate)
   if (options.hooks) refuseHooks(table, rows, update, options)
-  const written = writeRows(table, rows, options)
+  const written = throughInstances(table, rows, options)
   const checks = written.flatMap(({ check }) => check ?? [])
   if (isPlainObject(update)) {
     const given = Object.entries(update).flatMap(([attribute, value]) =>
@@ -103,7 +103,11 @@ function refuseHooks(
   if (setsIt || options.paranoid !== false) assertNoHooks(model, ['restore'])
 }
 
-function writeRows(table: ModelTable, rows: readonly Row[], options: CompileOptions): WrittenRow[] {
+function throughInstances(
+  table: ModelTable,
+  rows: readonly Row[],
+  options: CompileOptions,
+): WrittenRow[] {
   if (isEnforcing(options) === false) return []
   const names = [...table.stored.map(({ name }) => name), ...table.unstored].filter((name) =>
     rows.some((row) => row[name] !== undefined),

@@ -118,7 +118,7 @@ export class ModelTable {
   /** The attributes that get a value when an inserted row leaves them out. */
   get defaulted(): Attribute[] {
     return this.columns.filter(
-      (one) => one.definition.defaultValue !== undefined || this.#isTimestamp(one),
+      (one) => one.definition.defaultValue !== undefined || this.isTimestamp(one.name),
     )
   }
 
@@ -126,7 +126,7 @@ export class ModelTable {
   defaultOf(attribute: Attribute, now: Date): unknown {
     const { definition } = attribute
     const value = definition.defaultValue === undefined ? undefined : makeDefault(definition)
-    return this.#isTimestamp(attribute) ? value || now : value
+    return this.isTimestamp(attribute.name) ? value || now : value
   }
 
   /** The condition for a row that is not soft-deleted: `deletedAt` has its default, usually null. */
@@ -152,13 +152,13 @@ export class ModelTable {
     return this.#cache.get(create) as T
   }
 
-  #isTimestamp(attribute: Attribute): boolean {
-    return attribute === this.createdAt || attribute === this.updatedAt
+  isTimestamp(name: string): boolean {
+    return name === this.createdAt?.name || name === this.updatedAt?.name
   }
 
   #rank(attribute: Attribute): number {
     const { primaryKey, defaultValue } = attribute.definition
-    if (this.#isTimestamp(attribute) || attribute === this.deletedAt) return 3
+    if (this.isTimestamp(attribute.name) || attribute === this.deletedAt) return 3
     return primaryKey ? 2 : Number(defaultValue !== undefined)
   }
 }

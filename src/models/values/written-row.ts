@@ -46,7 +46,7 @@ export function needsInstances(
   return table.stored.some((attribute) => {
     const { name, definition } = attribute
     const mayLack =
-      kind === 'update' || isTimestamp(table, name) || (definition.defaultValue ?? null) !== null
+      kind === 'update' || table.isTimestamp(name) || (definition.defaultValue ?? null) !== null
     if (!names.includes(name)) return !mayLack && failsWithoutValidators(definition, undefined)
     const fails = (value: unknown): boolean =>
       !(value === undefined && mayLack) && failsWithoutValidators(definition, value)
@@ -115,14 +115,14 @@ export function writeRow(
     table.sharersOf(attribute).some(({ name }) => values.has(name))
   const defaults = new Map(
     (kind === 'insert' ? table.defaulted : [])
-      .filter((one) => !isWritten(one) && (!isTimestamp(table, one.name) || data[one.name]))
+      .filter((one) => !isWritten(one) && (!table.isTimestamp(one.name) || data[one.name]))
       .map(({ name }) => [name, data[name]]),
   )
   const isSkipped = (name: string): boolean =>
     !given.has(name) &&
     !values.has(name) &&
     (kind === 'update' ||
-      isTimestamp(table, name) ||
+      table.isTimestamp(name) ||
       (!options.accessors && table.unstored.has(name)))
   const skip = Object.keys(table.model.getAttributes()).filter(isSkipped)
   const sql = [...given.values()].filter(isSql)
@@ -136,10 +136,6 @@ export function writeRow(
     setters,
     check: isChecked ? rowCheck(table, instance, skip) : undefined,
   }
-}
-
-function isTimestamp({ createdAt, updatedAt }: ModelTable, name: string): boolean {
-  return name === createdAt?.name || name === updatedAt?.name
 }
 
 function isSql(value: unknown): boolean {
