@@ -8,7 +8,7 @@ export const ORDERS = {
     ['index.ts'],
     ['cli'],
     ['schema'],
-    ['filter', 'compose', 'upsert'],
+    ['filter', 'associations', 'compose', 'upsert'],
     ['models'],
     ['dialect'],
     ['engines'],
@@ -17,6 +17,7 @@ export const ORDERS = {
   ],
   'src/models': [
     ['index.ts', 'create-kysely.ts', 'camel-case.ts', 'map-query.ts', 'plain-query.ts'],
+    ['load'],
     ['resolve'],
     ['rules'],
     ['scopes', 'values'],
@@ -36,7 +37,7 @@ const BEHIND_A_DOOR = ['models', 'dialect']
 /** A subquery can stand in any clause, so these call each other. No other files may. */
 // prettier-ignore
 export const DESCENT = [
-  'expression', 'insert', 'merge', 'raw-sql', 'select', 'selections', 'statement', 'tables',
+  'expression', 'include', 'insert', 'merge', 'raw-sql', 'select', 'selections', 'statement', 'tables',
   'update-delete', 'write-clauses',
 ]
 

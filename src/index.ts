@@ -1,3 +1,4 @@
+export { associationsOf } from './associations/associations-of.js'
 export { findAllFrom } from './compose/find-all-from.js'
 export { fromFinder } from './compose/from-finder.js'
 export { hydrate } from './compose/hydrate.js'

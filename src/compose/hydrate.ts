@@ -1,11 +1,12 @@
 import type { Model, ModelStatic } from 'sequelize'
-import { storedForm, tableOf, type ModelTable } from '../models/index.js'
+import { includedBy, storedForm, tableOf, type ModelTable } from '../models/index.js'
 import { sequelizeOf } from '../sequelize/models.js'
+import { setIncluded } from '../sequelize/nested-instances.js'
 import { isPlainObject, kindOf, type Row } from '../util/objects.js'
 
 /**
- * Turns rows into stored, unchanged instances, whose getters and `save()` work. A column that is
- * not an attribute stays reachable with `instance.get(name)`.
+ * Turns rows into stored, unchanged instances, whose getters and `save()` work. What `include` has
+ * loaded becomes nested instances. Any other column stays reachable with `instance.get(name)`.
  *
  * ```ts
  * const people = hydrate(Person, await db.selectFrom('person').selectAll().execute())
@@ -16,15 +17,27 @@ export function hydrate<M extends Model>(model: ModelStatic<M>, rows: readonly o
   if (!Array.isArray(rows)) {
     throw new TypeError(`hydrate() needs a list of rows, but got ${kindOf(rows)}. Await the query.`)
   }
-  const table = tableOf(model)
   return rows.map((row: unknown, index) => {
     if (!isPlainObject(row))
       throw new TypeError(`Row ${index} must be a plain object, not ${kindOf(row)}.`)
-    return model.build(toAttributes(table, storedForm(row)) as never, {
-      isNewRecord: false,
-      raw: true,
-    })
+    return instanceOf(model, row)
   })
+}
+
+function instanceOf<M extends Model>(model: ModelStatic<M>, row: Row): M {
+  const values = toAttributes(tableOf(model), storedForm(row))
+  const instance = model.build(values as never, { isNewRecord: false, raw: true })
+  for (const [name, value] of Object.entries(row)) {
+    const isAbsent = value === null && Object.hasOwn(model.associations, name)
+    const association = isAbsent ? model.associations[name] : includedBy(value)
+    if (!association) continue
+    const { target } = association
+    const nested = Array.isArray(value)
+      ? hydrate(target, value as Row[])
+      : value && instanceOf(target, value as Row)
+    setIncluded(instance, name, association, nested as Model | Model[] | null)
+  }
+  return instance
 }
 
 /** The plain dialect gives column names, and on SQLite gives dates as text. */

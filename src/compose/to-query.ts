@@ -44,6 +44,9 @@ export function toQuery<
       `sequelize.query() would not validate this write. Execute it with Kysely, or build it from ${without('validations')}.`,
     )
   }
+  if (planOf(compiled).load) {
+    throw new Error('sequelize.query() cannot load an include(). Execute the query with Kysely.')
+  }
   const sql = inlineSql(bridge, compiled.query)
   const own = Object.entries(runOptionsNow(db, 'toQuery')).filter(
     ([, value]) => value !== undefined,

@@ -3,9 +3,10 @@ import type { Command } from '../engines/engine.js'
 import type { Row } from '../util/objects.js'
 import { Attempt } from './execution/attempt.js'
 import { execute, run } from './execution/execute.js'
+import { loadingStream } from './execution/loading-stream.js'
 import { retryWhileLocked } from './execution/retries.js'
 import { stream } from './execution/stream.js'
-import { withPlan } from './options/channel.js'
+import { planOf, withPlan } from './options/channel.js'
 import type { ConnectionWithOptions } from './options/options.js'
 import { LazyConnection, type Target } from './transactions/lazy-connection.js'
 
@@ -15,7 +16,7 @@ interface Abortable {
 
 /** Kysely's `DatabaseConnection`. `execution/execute.ts` shows what happens to a statement. */
 export class BridgeConnection extends LazyConnection implements ConnectionWithOptions {
-  executeQuery<R>(compiled: CompiledQuery, options?: Abortable): Promise<QueryResult<R>> {
+  override executeQuery<R>(compiled: CompiledQuery, options?: Abortable): Promise<QueryResult<R>> {
     return execute(this, compiled, options?.signal) as Promise<QueryResult<R>>
   }
 
@@ -24,7 +25,8 @@ export class BridgeConnection extends LazyConnection implements ConnectionWithOp
     chunkSize: number,
     options?: Abortable,
   ): AsyncIterableIterator<QueryResult<R>> {
-    return stream(this, compiled, chunkSize, options?.signal) as AsyncGenerator<QueryResult<R>>
+    const open = planOf(compiled).load ? loadingStream : stream
+    return open(this, compiled, chunkSize, options?.signal) as AsyncGenerator<QueryResult<R>>
   }
 
   override send(command: Command, target: Target): Promise<QueryResult<Row>> {

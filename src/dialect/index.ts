@@ -20,6 +20,6 @@ export { ENFORCE_ALL, isEnforcing, partsOf, without } from './options/enforce.js
 export type { Enforce } from './options/enforce.js'
 
 // Sending data along with a query.
-export { noteNode, noteOf, planOf, withPlan } from './options/channel.js'
+export { noteNode, noteOf, planOf, withPlan, type Select } from './options/channel.js'
 export { takeCompileOptions, withCompileOptions } from './options/channel.js'
 export { compileForOrm } from './options/executor.js'

@@ -23,6 +23,8 @@ export interface Engine {
   readonly hasSearchPath?: boolean
   /** Whether `isAbortedTransactionError` is true, on Kysely's own dialect, of an error that aborts. */
   readonly marksAborts?: boolean
+  /** Whether only a transaction lets other statements run between the chunks of a stream. */
+  readonly pausesStreamsInTransactions?: boolean
   /** Turns a parameter into what the driver takes, or throws if it has no SQL value. */
   encode(value: unknown): unknown
   /** A value as SQL text in which the ORM sees no parameter, for statements that pass through it. */

@@ -37,6 +37,9 @@ export { runChecks, type Check } from './values/validation.js'
 export { needsInstances, writeRow, type WrittenRow } from './values/written-row.js'
 
 // Telling the compiler what Kysely's nodes cannot say, and asking what a compiled query selects.
+export { associationNode, isSameModel, type AssociationUse } from './catalog/association-use.js'
+export { modelNode } from './catalog/model-use.js'
+export { includedBy } from './load/included.js'
 export { HOLDLOCK } from './resolve/merge.js'
 export { tableInText } from './resolve/table-in-text.js'
 export {

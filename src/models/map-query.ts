@@ -1,16 +1,17 @@
 import type { RootOperationNode } from 'kysely'
 import { isEnforcing, noteOf, withPlan } from '../dialect/index.js'
 import type { Grammar } from '../engines/engine.js'
-import type { Row } from '../util/objects.js'
 import { isStatement } from '../util/statements.js'
 import type { Catalog } from './catalog/catalog.js'
+import { rowFinisher } from './load/finish-rows.js'
+import { loaderOf } from './load/loader.js'
 import { namesModel, needsVetting, withoutOptions } from './plain-query.js'
 import { resolveExpression } from './resolve/expression.js'
+import type { Include } from './resolve/include.js'
 import { QueryLevel, type Context } from './resolve/query-level.js'
 import { finderSource } from './resolve/references.js'
-import { visibleAttributes } from './scopes/enforced.js'
-import { keepDecodedColumns, rowDecoder } from './values/decode.js'
-import { getterRunner } from './values/getters.js'
+import { resolveStatement } from './resolve/statement.js'
+import { keepDecodedColumns } from './values/decode.js'
 import { relationOf, UNKNOWN } from './values/relation.js'
 import { runChecks } from './values/validation.js'
 
@@ -43,28 +44,30 @@ export function mapQuery(
     const unnamed = { ...finder, name: undefined, qualifier: undefined, isHidden: true }
     level.sources.push(finder, unnamed)
   }
-  const mapped = resolveRoot(node, level)
-  return options.outer ? mapped : planned(mapped, context)
+  if (options.outer) return resolveRoot(node, level)
+  const includes: Include[] = []
+  const mapped =
+    node.kind === 'SelectQueryNode'
+      ? (resolveStatement(node, level, { includes }) as RootOperationNode)
+      : resolveRoot(node, level)
+  return planned(mapped, context, includes)
 }
 
-/** Adds what has to happen around the statement: validation before it, and decoding after it. */
-function planned(node: RootOperationNode, context: Context): RootOperationNode {
+/** Adds what has to happen around the statement: validation before it, decoding and loading after it. */
+function planned(
+  node: RootOperationNode,
+  context: Context,
+  includes: readonly Include[],
+): RootOperationNode {
   const { options, checks } = context
-  const relation = 'explain' in node && node.explain ? UNKNOWN : relationOf(node)
-  const decode = rowDecoder(relation)
-  const runGetters = options.accessors
-    ? getterRunner(relation, (table) => visibleAttributes(table, context))
-    : undefined
-  const after = runGetters
-    ? (rows: Row[]): void => {
-        decode?.(rows)
-        runGetters(rows)
-      }
-    : decode
+  const isExplained = 'explain' in node && node.explain
+  const relation = isExplained ? UNKNOWN : relationOf(node)
+  const after = rowFinisher(relation, context)
+  const load = isExplained ? undefined : loaderOf(includes)
   const before = checks.length > 0 ? (): Promise<void> => runChecks(checks) : undefined
   const predatesEnforce = isEnforcing(options) === undefined
   const query = after ? keepDecodedColumns(node, relation, options.accessors) : node
-  return withPlan(query, { before, after, predatesEnforce })
+  return withPlan(query, { before, after, load, predatesEnforce })
 }
 
 /** The schema builder speaks in real names. Only the select of a view or a new table is mapped. */

@@ -5,6 +5,7 @@ import {
   type Model,
   type ModelStatic,
   type Sequelize,
+  type WhereOptions,
 } from 'sequelize'
 import { timezoneOf } from './settings.js'
 
@@ -68,8 +69,8 @@ interface AssociationInternals {
   readonly sourceKey: string
   readonly targetKey: string
   readonly otherKey: string
-  readonly scope?: object
-  readonly through?: { readonly model: AnyModel; readonly scope?: object }
+  readonly scope?: WhereOptions
+  readonly through?: { readonly model: AnyModel; readonly scope?: WhereOptions }
 }
 
 export interface QueryGenerator {

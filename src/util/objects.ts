@@ -1,3 +1,5 @@
+import { types } from 'node:util'
+
 export type Row = Record<string, unknown>
 
 /** Also true for objects from another realm, which test runners create. */
@@ -46,4 +48,16 @@ export function entriesOf(value: unknown): [string, unknown][] {
       return []
     }
   })
+}
+
+/** A deep copy of what a driver gives. An instance of any other class is shared. */
+export function copyOf<T>(value: T): T {
+  if (typeof value !== 'object' || value === null) return value
+  if (types.isDate(value)) return new Date(value.getTime()) as T
+  if (Buffer.isBuffer(value)) return Buffer.from(value) as T
+  if (Array.isArray(value)) return value.map(copyOf) as T
+  if (!isPlainObject(value)) return value
+  const copy: Row = { ...value }
+  for (const key in copy) if (typeof copy[key] === 'object') copy[key] = copyOf(copy[key])
+  return copy as T
 }

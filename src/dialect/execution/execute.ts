@@ -9,7 +9,7 @@ import { isPlainSelect, isSelect } from '../../engines/sql-text.js'
 import type { Unlock } from '../../util/lock.js'
 import type { Row } from '../../util/objects.js'
 import { ignore } from '../../util/promises.js'
-import { planOf } from '../options/channel.js'
+import { planOf, type Select } from '../options/channel.js'
 import type { LazyConnection } from '../transactions/lazy-connection.js'
 import {
   assertOpen,
@@ -28,15 +28,31 @@ export async function execute(
   compiled: CompiledQuery,
   signal: AbortSignal | undefined,
 ): Promise<QueryResult<Row>> {
-  const { before, instead, after } = planOf(compiled)
+  const { before, instead, after, load } = planOf(compiled)
   if (instead) return await instead()
   if (before) await before()
   const begin = (assertWanted: () => void): Promise<Attempt> =>
     chooseConnection(connection, compiled, signal, assertWanted)
-  const result = await withRetries(connection, signal, begin, run)
-  // Outside the retries: a write has happened, even if its rows cannot be decoded.
-  if (after) await after(result.rows)
-  return result
+  // The further statements read the same replica, so it is kept until the last has run.
+  const keepsReplica = load && readsReplica(connection, compiled)
+  try {
+    const result = await withRetries(connection, signal, begin, run)
+    // Outside the retries: a write has happened, even if its rows cannot be decoded.
+    if (after) await after(result.rows)
+    if (load) await load(result.rows, selectOn(connection, signal))
+    return result
+  } finally {
+    if (keepsReplica) connection.giveBack()
+  }
+}
+
+export function selectOn(connection: LazyConnection, signal: AbortSignal | undefined): Select {
+  return async (compiled) => (await connection.executeQuery<Row>(compiled, { signal })).rows
+}
+
+export function readsReplica(connection: LazyConnection, compiled: CompiledQuery): boolean {
+  const { options, keepsSession, transaction } = connection
+  return options.useMaster === false && !keepsSession && !transaction && isPlainSelect(compiled)
 }
 
 /** Step 1. Takes the transaction's connection, or else borrows a replica or the writer. */
@@ -47,7 +63,7 @@ export async function chooseConnection(
   assertWanted: () => void,
   borrowed?: BorrowedConnection,
 ): Promise<Attempt> {
-  const { transaction, config, keepsSession, openTransactions, options } = connection
+  const { transaction, config, keepsSession, openTransactions } = connection
   const statement: Statement = {
     compiled,
     inTransaction: transaction !== undefined,
@@ -69,8 +85,10 @@ export async function chooseConnection(
     const target = { raw, borrowed, transaction, assertWanted: assertStillOpen }
     return new Attempt(connection, statement, target)
   }
-  const readsReplica = options.useMaster === false && !keepsSession && isPlainSelect(compiled)
-  if (readsReplica) borrowed ??= await connection.borrow('replica')
+  if (!borrowed && readsReplica(connection, compiled))
+    borrowed = await (planOf(compiled).load
+      ? connection.keep('replica')
+      : connection.borrow('replica'))
   borrowed ??= await connection.keep('statement')
   return new Attempt(connection, statement, { raw: borrowed.raw, borrowed, assertWanted })
 }
@@ -80,7 +98,8 @@ export async function run(attempt: Attempt): Promise<QueryResult<Row>> {
   let unlock: Unlock | undefined
   try {
     if (attempt.report) await runHooks(attempt)
-    unlock = await waitForTurn(attempt, isSelect(attempt.statement.compiled) ? 'read' : 'write')
+    const read = attempt.connection.isBetweenChunks ? 'chunk' : 'read'
+    unlock = await waitForTurn(attempt, isSelect(attempt.statement.compiled) ? read : 'write')
     const bound = bind(attempt)
     // Step 5. The driver runs the statement.
     return await attempt.callDriver(() => bound.run())

@@ -13,6 +13,8 @@ import type { CompiledQuery, OperationNode, QueryResult, SelectModifierNode } fr
 import type { Row } from '../../util/objects.js'
 import type { CompileOptions } from './options.js'
 
+export type Select = (compiled: CompiledQuery) => Promise<Row[]>
+
 /** What happens around a compiled query's statement, each time that it runs. */
 export interface QueryPlan {
   /** Runs first, before a connection is borrowed. If it throws, nothing is sent. */
@@ -21,6 +23,8 @@ export interface QueryPlan {
   readonly instead?: () => Promise<QueryResult<Row>>
   /** Changes the rows in place: all of them at once, or each chunk of a stream. */
   readonly after?: (rows: Row[]) => Promise<void> | void
+  /** Then adds to the rows with more statements, which `select` runs in the same session. */
+  readonly load?: (rows: Row[], select: Select) => Promise<void>
   /** For a query on models: whether it was compiled with no `enforce` option at all. */
   readonly predatesEnforce?: boolean
 }

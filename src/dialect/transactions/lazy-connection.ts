@@ -1,4 +1,4 @@
-import type { QueryResult } from 'kysely'
+import type { CompiledQuery, QueryResult } from 'kysely'
 import type { Transaction } from 'sequelize'
 import type { BorrowedConnection } from '../../engines/borrowed-connection.js'
 import type { Command, Engine, InterruptMode, Purpose } from '../../engines/engine.js'
@@ -53,6 +53,8 @@ export abstract class LazyConnection {
   mayBePinned = false
   /** Set when a statement's abort signal is to cancel it on the server, or kill its session. */
   mayInterrupt = false
+  /** Set while a stream runs statements between its chunks, which must not keep its loop waiting. */
+  isBetweenChunks = false
   /** The statement that Kysely means when it asks for such a cancel. */
   running: { interrupt(mode: InterruptMode): Promise<void> } | undefined
   /** The connection that it keeps until Kysely releases it. */
@@ -66,6 +68,12 @@ export abstract class LazyConnection {
     this.engine = engine
     this.#ambient = ambientTransaction(config.sequelize)
   }
+
+  /** Kysely wraps this to add its log. */
+  abstract executeQuery<R>(
+    compiled: CompiledQuery,
+    options?: { readonly signal?: AbortSignal | undefined },
+  ): Promise<QueryResult<R>>
 
   /** Sends a statement that controls a transaction, such as `begin`. */
   abstract send(command: Command, target: Target): Promise<QueryResult<Row>>

@@ -44,7 +44,7 @@ export function mysqlGrammar(sequelize: Sequelize): Grammar {
   }
 }
 
-function exactNumber(text: string): Template | undefined {
+export function exactNumber(text: string): Template | undefined {
   const [, whole, fraction = ''] = /^[+-]?(\d*)(?:\.(\d+))?$/.exec(text) ?? []
   const digits = (whole ?? '').length + fraction.length
   if (digits === 0 || digits > MAX_PRECISION || fraction.length > MAX_SCALE) return undefined

@@ -41,6 +41,7 @@ export function createPostgresEngine(sequelize: Sequelize): Engine {
     source: pooledSource(sequelize, { isUnfit: (raw) => !!stateOfClient(raw).hasStuckPath }),
     transactions,
     hasSearchPath: true,
+    pausesStreamsInTransactions: true,
     encode,
     literal: (value) => postgresLiteral(encode(value)),
     shieldStrings: splitAfterDollars(postgresScanner, (parts) => parts.join('\n')),

@@ -7,7 +7,7 @@ export interface Hop {
   readonly model: AnyModel
   readonly previousKey: string
   readonly key: string
-  readonly scope?: object | undefined
+  readonly scope?: Scope['where']
 }
 
 /** An association, as the joins that reach its target. */

@@ -30,18 +30,22 @@ export class ModelTable {
   readonly hasGetters: boolean
   /** The names that a row can have only where setters run: virtual attributes and `setterMethods`. */
   readonly unstored: ReadonlySet<string>
+  /** Whether its scope holds without `enforce` too, as that of an association's target does. */
+  readonly keepsScope: boolean
 
   readonly #source: object
   readonly #byName: ReadonlyMap<string, Attribute>
   readonly #byColumn: ReadonlyMap<string, Attribute>
   readonly #cache = new Map<unknown, unknown>()
   readonly #sharers = new Map<string, Attribute[]>()
+  #keepingScope: ModelTable | undefined
 
-  constructor(model: AnyModel) {
+  constructor(model: AnyModel, keepsScope = false) {
     const sequelize = model.sequelize!
     const { tableAttributes, _timestampAttributes: timestamps } = metadataOf(model)
     const { grammar } = engineOf(sequelize)
     this.model = model
+    this.keepsScope = keepsScope
     this.name = tableNameOf(model)
     this.finderAlias = storedName(sequelize, model.name)
     this.stored = Object.values(tableAttributes).map(
@@ -68,6 +72,10 @@ export class ModelTable {
 
   get isCurrent(): boolean {
     return this.#source === metadataOf(this.model).tableAttributes
+  }
+
+  get keepingScope(): ModelTable {
+    return (this.#keepingScope ??= new ModelTable(this.model, true))
   }
 
   attribute(name: string): Attribute | undefined {

@@ -16,8 +16,8 @@ export interface ModelUse {
 }
 
 /** A table node for a model that need not be in `models`. It has to be given an alias. */
-export function modelNode(model: AnyModel): OperationNode {
-  return noteNode({ model })
+export function modelNode(model: AnyModel, keepsScope = false): OperationNode {
+  return noteNode({ model, keepsScope })
 }
 
 /** A CTE hides a model of the same name from reads, but on most engines not from writes. */

@@ -10,11 +10,12 @@ import type {
   TableNode,
   ValueNode,
 } from 'kysely'
-import { mapChildren, nameOf, tableNode } from '../../util/nodes.js'
+import { mapChildren, nameOf } from '../../util/nodes.js'
 import { isStatement } from '../../util/statements.js'
 import { encodeChoices } from '../values/choices.js'
 import { encodeCase, encodeComparison } from '../values/comparisons.js'
 import { encodePending } from '../values/encode.js'
+import { resolveParentKey } from './association-links.js'
 import type { QueryLevel } from './query-level.js'
 import { resolveRaw } from './raw-sql.js'
 import { resolveReference, resolveTableArgument } from './references.js'
@@ -28,6 +29,7 @@ export function resolveExpression<T extends OperationNode>(node: T, level: Query
 function resolve(node: OperationNode, level: QueryLevel): OperationNode {
   switch (node.kind) {
     case 'OperatorNode':
+      return resolveParentKey(node, level)
     case 'IdentifierNode':
     case 'PrimitiveValueListNode':
       return node
@@ -67,8 +69,9 @@ function resolveModifier(node: SelectModifierNode, level: QueryLevel): SelectMod
   return {
     ...node,
     rawModifier: node.rawModifier && resolve(node.rawModifier, level),
-    of: node.of?.map((table) =>
-      level.source(nameOf(table)!)?.table ? tableNode(nameOf(table)!) : table,
-    ),
+    of: node.of?.map((table) => {
+      const source = level.source(nameOf(table)!)
+      return source?.table ? source.qualifier! : table
+    }),
   }
 }

@@ -51,9 +51,9 @@ function byKey({ table: written }: TableNode, level: QueryLevel, role: Role): Fo
 }
 
 function byNote(node: OperationNode, level: QueryLevel): Found | undefined {
-  const { model } = noteOf<{ model: AnyModel }>(node) ?? {}
-  const table = model && tableOf(model)
-  if (!table) return undefined
+  const { model, keepsScope } = noteOf<{ model: AnyModel; keepsScope: boolean }>(node) ?? {}
+  if (!model) return undefined
+  const table = keepsScope ? tableOf(model).keepingScope : tableOf(model)
   const { catalog, options } = level.context
   const { schema } = table.name
   const moves = options.schema !== undefined && (schema === undefined || catalog.movesAllOf(schema))
@@ -74,9 +74,9 @@ export function realTable({ table, schema }: ModelUse, level: QueryLevel, role: 
 }
 
 export function addAliasedModel(use: ModelUse, level: QueryLevel, role: Role): OperationNode {
-  const name = nameOf(use.qualifier)!
+  const name = level.sqlNameFor(nameOf(use.qualifier)!)
   const real = realTable(use, level, role)
-  level.sources.push({ ...unaliasedSource(use), qualifier: use.qualifier })
+  level.sources.push({ ...unaliasedSource(use), qualifier: tableNode(name) })
   return name === use.table.name.name ? real : aliased(real, name)
 }
 

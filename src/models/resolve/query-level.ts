@@ -28,6 +28,8 @@ export class QueryLevel {
   narrowsParent = false
   /** Whether columns are written without their table, even if the query gave one. */
   isBare = false
+  /** What the SQL calls the outer row of `related()`, which no table in its select may hide. */
+  outerRow: string | undefined
 
   constructor(context: Context, parent?: QueryLevel) {
     this.context = context
@@ -42,6 +44,10 @@ export class QueryLevel {
 
   get sourceCount(): number {
     return this.sources.length + (this.parent?.sourceCount ?? 0)
+  }
+
+  sqlNameFor(name: string): string {
+    return this.parent?.outerRow?.toLowerCase() === name.toLowerCase() ? `${name}_related` : name
   }
 
   cte(name: string): Relation | undefined {
@@ -79,18 +85,25 @@ export class QueryLevel {
 
   #bind(name: string, find: typeof bindIn): Binding | undefined {
     let found: Binding | undefined
+    let inJunction: Binding | undefined
     for (const source of this.sources) {
       const binding = source.isHidden ? undefined : find(source, name)
       if (!binding) continue
+      if (source.isJunction) {
+        inJunction ??= binding
+        continue
+      }
       // Raw SQL may read two such tables in separate selects, where the name is not ambiguous.
       if (found && !(this.isRaw && binding.sqlName === found.sqlName)) {
-        const first = this.sources.find((one) => !one.isHidden && find(one, name))!
+        const first = this.sources.find(
+          (one) => !one.isHidden && !one.isJunction && find(one, name),
+        )!
         const names = [first, source].map((one) => `${one.name}.${name}`)
         throw new Error(`The column "${name}" is ambiguous. Write one of ${quoteAll(names)}.`)
       }
       found = found ? { ...found, source: this.sources.at(-1)! } : binding
     }
-    if (found) return found
+    if (found ?? inJunction) return found ?? inJunction
     if (this.narrowsParent) return this.parent!.#bind(name, find)
     if (this.hasOpenSource || this.output?.columns.some((column) => column.name === name)) {
       return undefined

@@ -3,6 +3,7 @@ import { nameOf, raw, unwrap } from '../../util/nodes.js'
 import type { ModelUse } from '../catalog/model-use.js'
 import { UNKNOWN } from '../values/relation.js'
 import { resolveExpression } from './expression.js'
+import { refuseInclude } from './include.js'
 import { modelAt, realTable, unaliasedSource } from './model-tables.js'
 import type { QueryLevel } from './query-level.js'
 import { vetRealName } from './real-names.js'
@@ -23,6 +24,7 @@ const BEFORE_ASSIGNED = /\bset\s*$|\bset\b[^]*,\s*$/i
 export function resolveRaw(node: RawNode, outer: QueryLevel): RawNode {
   const { sqlFragments: texts, parameters } = node
   if (parameters.length === 0) return node
+  refuseInclude(node)
   const placed = placeTableInText(node, outer)
   if (placed) return placed
   const uses = parameters.map((parameter, index) => tableUse(parameter, texts[index]!, outer))

@@ -6,6 +6,7 @@ import { withJsonRestored } from '../values/json.js'
 import { describeQuery, describeReference, relationOf, type Relation } from '../values/relation.js'
 import { unite } from '../values/union.js'
 import { resolveExpression } from './expression.js'
+import type { Include } from './include.js'
 import type { QueryLevel } from './query-level.js'
 import { resolveSelections } from './selections.js'
 import { resolveStatement } from './statement.js'
@@ -14,6 +15,10 @@ import { addJoins, addSource } from './tables.js'
 export interface SelectHooks {
   /** Called before the other branches of a union, which in a recursive CTE read the first. */
   readonly onFirstBranch?: (relation: Relation, level: QueryLevel) => void
+  /** Set for a select whose rows reach the app, and so can have includes. It gets each of them. */
+  readonly includes?: Include[]
+  /** Set for the select of an include. */
+  readonly isLoaded?: boolean
 }
 
 const SORT_WORDS = /^(\s+(asc|desc|nulls|first|last))+\s*$/i
@@ -22,7 +27,7 @@ const PLAIN_CLAUSES = ['where', 'limit', 'offset', 'fetch'] as const
 export function resolveSelect(
   node: SelectQueryNode,
   outer: QueryLevel,
-  { onFirstBranch }: SelectHooks,
+  { onFirstBranch, includes }: SelectHooks,
 ): SelectQueryNode {
   const level = outer.child()
   const query: Mutable<SelectQueryNode> = { ...node }
@@ -38,7 +43,11 @@ export function resolveSelect(
 
   let relation: Relation
   if (node.selections) {
-    const selected = resolveSelections(node.selections, level)
+    const selected = resolveSelections(
+      node.selections,
+      level,
+      node.setOperations ? undefined : includes,
+    )
     query.selections = selected.selections
     relation = selected
   } else {

@@ -15,6 +15,7 @@ import {
   type Source,
 } from '../values/relation.js'
 import { resolveExpression } from './expression.js'
+import { resolveInclude, type Include } from './include.js'
 import type { QueryLevel } from './query-level.js'
 import { qualifierOf, sourceNamed } from './references.js'
 
@@ -30,13 +31,24 @@ interface Output {
 }
 
 /** Resolves `select`, `returning` or `output`, so that rows come back keyed by attribute. */
-export function resolveSelections(nodes: readonly OperationNode[], level: QueryLevel): Selected {
+export function resolveSelections(
+  nodes: readonly OperationNode[],
+  level: QueryLevel,
+  includes?: Include[],
+): Selected {
   const output: Output = { selections: [], columns: [], isOpen: false }
   for (const node of nodes) {
     const item = (node as SelectionNode).selection
     const star = item.kind === 'ReferenceNode' ? item.column : item
     if (star.kind === 'SelectAllNode') {
       addStar(output, item, level)
+      continue
+    }
+    const include = includes && resolveInclude(item, level, includes.length)
+    if (include) {
+      includes.push(include)
+      output.columns.push({ name: include.keyName })
+      output.selections.push(selection(aliased(include.parentKey, include.keyName)))
       continue
     }
     const name = nameOf(item)
@@ -55,7 +67,14 @@ export function resolveSelections(nodes: readonly OperationNode[], level: QueryL
     output.columns.push({ ...own, name, isExcluded: false })
     output.selections.push(selection(written))
   }
-  return output
+  // SQLite reads `order by id` as a selection only if that has an alias. A junction may have an `id` too.
+  if (!level.sources.some(({ isJunction }) => isJunction)) return output
+  return { ...output, selections: output.selections.map(withAlias) }
+}
+
+function withAlias(node: SelectionNode): SelectionNode {
+  const name = node.selection.kind === 'AliasNode' ? undefined : nameOf(node.selection)
+  return name === undefined ? node : selection(aliased(node.selection, name))
 }
 
 function named(node: OperationNode, name: string | undefined): OperationNode {
@@ -64,7 +83,9 @@ function named(node: OperationNode, name: string | undefined): OperationNode {
 
 function addStar(output: Output, item: OperationNode, level: QueryLevel): void {
   const { table } = item as Partial<ReferenceNode>
-  const sources = table ? [sourceNamed(table, level)] : level.sources.filter((one) => !one.isHidden)
+  const sources = table
+    ? [sourceNamed(table, level)]
+    : level.sources.filter((one) => !one.isHidden && !one.isJunction)
   if (!sources.some((source) => source && isListed(source))) {
     output.selections.push(selection(item))
     for (const source of sources) addColumnsOf(output, source)

@@ -5,6 +5,7 @@ import { isStatement, type StatementNode } from '../../util/statements.js'
 import { RULES } from '../rules/index.js'
 import type { RuleContext } from '../rules/rule.js'
 import { relationOf, rename, UNKNOWN, type Relation } from '../values/relation.js'
+import { linkAssociations } from './associations.js'
 import { resolveExpression } from './expression.js'
 import { resolveInsert } from './insert.js'
 import { resolveMerge } from './merge.js'
@@ -39,7 +40,9 @@ export function resolveStatement(
     checks,
     modelAt: (item, role) => modelAt(item, level, role),
   }
-  const statement = RULES.reduce<StatementNode>((current, rule) => rule(current, context), own)
+  const linked =
+    own.kind === 'SelectQueryNode' ? linkAssociations(own, level, Boolean(hooks.isLoaded)) : own
+  const statement = RULES.reduce<StatementNode>((current, rule) => rule(current, context), linked)
   switch (statement.kind) {
     case 'SelectQueryNode':
       return resolveSelect(statement, level, hooks)

@@ -1,6 +1,7 @@
 import type { AliasNode, JoinNode, OperationNode, TableNode } from 'kysely'
 import { nameOf, tableNode, unwrap } from '../../util/nodes.js'
 import { relationOf, UNKNOWN } from '../values/relation.js'
+import { isJunctionJoin } from './association-joins.js'
 import { resolveExpression } from './expression.js'
 import { addAliasedModel, modelAt, realTable, unaliasedSource } from './model-tables.js'
 import type { QueryLevel } from './query-level.js'
@@ -21,6 +22,9 @@ export function addSource(
   const inner = isAliased ? (item as AliasNode).node : item
   const name = nameOf(item)
   const qualifier = name === undefined ? undefined : tableNode(name)
+  if (name !== undefined && level.sqlNameFor(name) !== name) {
+    throw new Error(`"${name}" hides the outer row of related(). Give it another alias.`)
+  }
   const plain = unwrap(inner)
   if (plain.kind === 'TableNode') {
     const { table } = plain as TableNode
@@ -69,6 +73,7 @@ export function addJoins(joins: readonly JoinNode[], level: QueryLevel): JoinNod
     if (/Right|Full/.test(join.joinType)) for (const one of level.sources) one.isOptional = true
     const table = addSource(join.table, level, /Lateral|Apply/.test(join.joinType))
     if (/Left|Full|Outer/.test(join.joinType)) level.sources.at(-1)!.isOptional = true
+    if (isJunctionJoin(join)) level.sources.at(-1)!.isJunction = true
     return { ...join, table, on: join.on && resolveExpression(join.on, level) }
   })
 }

@@ -20,7 +20,7 @@ export function enforcedScope(
   table: ModelTable,
   { options, scopes }: ScopeContext,
 ): Scope | undefined {
-  if (!options.scopes || !hasScope(table.model)) return undefined
+  if (!(options.scopes || table.keepsScope) || !hasScope(table.model)) return undefined
   const scope = scopes?.get(table) ?? scopeOf(table.model)
   scopes?.set(table, scope)
   return scope

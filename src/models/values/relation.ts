@@ -13,6 +13,8 @@ export interface Column {
   readonly isComputed?: boolean
   /** Set when a branch of a union fills it with another type, or with SQL of an unknown type. */
   readonly isMixed?: boolean
+  /** Set when a branch of a union fills it from another attribute. */
+  readonly isOfSeveral?: boolean
   /** Set when a union also puts values in it that decode differently. */
   readonly clash?: Attribute | undefined
   /** The model's row that it comes from. Set only for a model that has getters. */
@@ -63,6 +65,8 @@ export interface Source {
   readonly isHidden?: boolean
   /** Set where `excluded.column` has to be written as MySQL's `values(column)`. */
   readonly isValuesFunction?: boolean
+  /** Set for an association's junction, which `selectAll()` skips, and a bare name means last. */
+  isJunction?: boolean
   /** Set once an outer join has made its row optional. */
   isOptional?: boolean
 }

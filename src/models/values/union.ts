@@ -26,6 +26,11 @@ export function unite(first: Relation, other: Relation): Relation {
       attribute: typed[0]?.attribute,
       isComputed: typed.every((side) => side.isComputed),
       isMixed,
+      isOfSeveral: sides.some(
+        (side) =>
+          side.isOfSeveral ||
+          (side.attribute ? side.attribute.definition !== one?.definition : !holdsOnlyNulls(side)),
+      ),
       clash: column.clash ?? (differs && typed.length > 1 ? another : sides[1]!.clash),
       origins: sides.flatMap((side) => side.origins ?? []),
     }

@@ -1,0 +1,164 @@
+// How each database finds the rows for a list of keys, which a nested load takes from its parents.
+
+import type { OperationNode } from 'kysely'
+import type { Sequelize } from 'sequelize'
+import { isServerBefore, serverMajorVersion } from '../sequelize/settings.js'
+import { around, identifier, joined, raw, valueNode } from '../util/nodes.js'
+import type { EngineName, Template } from './engine.js'
+import { engineOf } from './index.js'
+import { MSSQL_MAX_PARAMETERS } from './mssql/statement.js'
+import { exactNumber } from './mysql/grammar.js'
+import { arrayText } from './postgres/values.js'
+import type { Family } from './sql-types.js'
+
+/** The column that the keys came from, by its real names. */
+export interface KeyColumn {
+  readonly table: OperationNode
+  readonly column: OperationNode
+  readonly family: Family | undefined
+}
+
+export interface KeySyntax {
+  /** The most that one statement takes. */
+  readonly limits: { readonly parameters: number; readonly bytes: number; readonly keyRows: number }
+  /** Selects a key in a form that no driver rounds or parses. */
+  exact(family: Family | undefined): Template | undefined
+  /** Tests whether a column is one of these integers, which are given as digits. */
+  among(column: OperationNode, integers: readonly string[]): OperationNode
+  /**
+   * A table of the keys and their places in the list, named {@link KEYS}. An empty select from
+   * their column lends them its type and collation, so that they compare as in a join.
+   */
+  table(keys: readonly unknown[], origin: KeyColumn): OperationNode
+  /** Around a key of that table, where it is compared. */
+  readonly operand?: Template
+  hasWindows(sequelize: Sequelize): boolean
+}
+
+export const KEYS = 'include_keys'
+export const KEY_VALUE = 'include_value'
+export const KEY_PLACE = 'include_place'
+
+const MEGABYTE = 2 ** 20
+const AS_TEXT = ['cast(', ' as text)']
+const keys = identifier(KEYS)
+const value = identifier(KEY_VALUE)
+const place = identifier(KEY_PLACE)
+
+const sql = (texts: readonly string[], ...parts: OperationNode[]): OperationNode =>
+  raw(texts, parts)
+
+const isNumeric = (family: Family | undefined): boolean =>
+  family === 'integer' || family === 'decimal'
+
+export const isInteger = (key: unknown): key is string =>
+  typeof key === 'string' && /^(0|-?[1-9]\d*)$/.test(key)
+
+const inList: KeySyntax['among'] = (column, integers) =>
+  sql`${column} in ${{ kind: 'PrimitiveValueListNode', values: integers.map(BigInt) } as OperationNode}`
+
+function afterEmptySelect({ table, column }: KeyColumn, rows: OperationNode): OperationNode {
+  const empty = sql`select 0 as ${place}, ${column} as ${value} from ${table} where 1 = 0`
+  return sql`(${empty} union all ${rows}) as ${keys}`
+}
+
+/** Each key after its place, such as `(0, ?), (1, ?)`. */
+function numbered(
+  nodes: readonly OperationNode[],
+  [before, after]: Template,
+  separator: string,
+): OperationNode {
+  const rows = nodes.map((node, index) => raw([`${before}${index}, `, after!], [node]))
+  return joined(rows, separator)
+}
+
+const valuesList = (list: readonly unknown[]): OperationNode =>
+  sql`(values ${numbered(
+    list.map((key) => valueNode(key)),
+    ['(', ')'],
+    ', ',
+  )})`
+
+const postgres: KeySyntax = {
+  limits: { parameters: 65_535, bytes: 32 * MEGABYTE, keyRows: Infinity },
+  exact: () => AS_TEXT,
+  among: (column, integers) => sql`${column} = any(${valueNode(`{${integers.join()}}`)})`,
+  table(list, { table, column }) {
+    const typed = sql`coalesce(${valueNode(arrayText(list))}, array(select ${column} from ${table} where false))`
+    const rows = sql`unnest(${typed}) with ordinality as ${keys} (${value}, ${place})`
+    return sql`(select ${value}, ${place} - 1 as ${place} from ${rows}) as ${keys}`
+  },
+  hasWindows: () => true,
+}
+
+const mysql: KeySyntax = {
+  // A megabyte is the smallest default of `max_allowed_packet`. MySQL 5.7 parses a union on its stack.
+  limits: { parameters: Infinity, bytes: MEGABYTE, keyRows: 2000 },
+  exact(family) {
+    if (family === 'binary') return ['hex(', ')']
+    const isParsed = isNumeric(family) || family === 'timestamp' || family === 'date'
+    return isParsed ? ['cast(', ' as char)'] : undefined
+  },
+  among: inList,
+  table(list, origin) {
+    const nodes = list.map((key) => {
+      if (origin.family === 'binary') return valueNode(Buffer.from(key as string, 'hex'))
+      // As text, a number would be compared as a double.
+      const cast = isNumeric(origin.family) && exactNumber(key as string)
+      return cast ? around(cast, valueNode(key)) : valueNode(key)
+    })
+    return afterEmptySelect(origin, numbered(nodes, ['select ', ''], ' union all '))
+  },
+  // MySQL has them since 8.0, and MariaDB, which went from version 5 to 10, since 10.2.
+  hasWindows: (sequelize) =>
+    serverMajorVersion(sequelize) >= 8 &&
+    (serverMajorVersion(sequelize) !== 10 || !isServerBefore(sequelize, 10, 2)),
+}
+
+const sqlite: KeySyntax = {
+  limits: { parameters: 32_766, bytes: 32 * MEGABYTE, keyRows: Infinity },
+  exact: (family) => (isNumeric(family) ? AS_TEXT : undefined),
+  among: (column, integers) =>
+    sql`${column} in (select value from json_each(${valueNode(`[${integers.join()}]`)}))`,
+  table(list, origin) {
+    const restore = (key: unknown): unknown =>
+      isInteger(key)
+        ? BigInt(key)
+        : /^-?\d+\.\d+(e[+-]\d+)?$/.test(key as string)
+          ? Number(key)
+          : key
+    const stored = isNumeric(origin.family) ? list.map(restore) : list
+    return afterEmptySelect(origin, sql`select * from ${valuesList(stored)}`)
+  },
+  // The plus keeps the collation, and lets a number be converted for a text column.
+  operand: ['+', ''],
+  hasWindows: () => true,
+}
+
+const mssql: KeySyntax = {
+  limits: { parameters: MSSQL_MAX_PARAMETERS, bytes: 32 * MEGABYTE, keyRows: Infinity },
+  exact(family) {
+    if (isNumeric(family)) return ['cast(', ' as varchar(50))']
+    const isTime = family === 'timestamp' || family === 'date' || family === 'time'
+    return isTime ? ['convert(varchar(40), ', ', 126)'] : undefined
+  },
+  among: inList,
+  table: (list, origin) =>
+    afterEmptySelect(
+      origin,
+      sql`select * from ${valuesList(list)} as ${keys} (${place}, ${value})`,
+    ),
+  hasWindows: () => true,
+}
+
+const SYNTAX: Readonly<Record<EngineName, KeySyntax>> = {
+  postgres,
+  mysql,
+  mariadb: mysql,
+  sqlite,
+  mssql,
+}
+
+export function keySyntaxOf(sequelize: Sequelize): KeySyntax {
+  return SYNTAX[engineOf(sequelize).name]
+}

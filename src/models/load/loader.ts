@@ -1,0 +1,105 @@
+import { types } from 'node:util'
+import type { Select } from '../../dialect/index.js'
+import { isInteger } from '../../engines/key-syntax.js'
+import { copyOf, type Row } from '../../util/objects.js'
+import type { Include } from '../resolve/include.js'
+import { relationOf } from '../values/relation.js'
+import { ChildSelect, PARENT, type Matching } from './child-select.js'
+import { rowFinisher } from './finish-rows.js'
+import { markIncluded } from './included.js'
+
+type Loader = (rows: Row[], select: Select) => Promise<void>
+
+/** The rows for each key, by the key's identity. */
+type Found = Map<string, Row[]>
+
+/** Decides once for a query how its includes are loaded. They run in turn, on one connection. */
+export function loaderOf(includes: readonly Include[]): Loader | undefined {
+  if (includes.length === 0) return undefined
+  const loaders = includes.map(loaderOfOne)
+  return async (rows, select) => {
+    for (const load of loaders) await load(rows, select)
+  }
+}
+
+function loaderOfOne(include: Include): Loader {
+  const { name, keyName, use } = include
+  const { association } = use.link
+  const child = new ChildSelect(include)
+  const finish = rowFinisher(relationOf(include.select), include.context)
+  const loadNested = loaderOf(include.includes)
+
+  return async (parents, select) => {
+    const keys = new Map<string, unknown>()
+    const identities = parents.map((parent) => {
+      const key = parent[keyName]
+      delete parent[keyName]
+      if (key === null) return undefined
+      const identity = identityOf(key, use.path)
+      keys.set(identity, key)
+      return identity
+    })
+    const found = await find(include, child, [...keys.values()], select)
+
+    const page = child.pageToCut
+    const children: Row[] = []
+    const isTaken = new Set<string>()
+    parents.forEach((parent, index) => {
+      const identity = identities[index]
+      let rows = (identity !== undefined && found.get(identity)) || []
+      if (page) rows = rows.slice(page.start, page.end)
+      if (association.isSingleAssociation) rows = rows.slice(0, 1)
+      // Parents with one key each get rows of their own, so that changing one leaves the others.
+      if (isTaken.has(identity!)) rows = rows.map(copyOf)
+      else isTaken.add(identity!)
+      for (const row of rows) children.push(row)
+      const value = association.isSingleAssociation ? rows[0] : rows
+      parent[name] = value ? markIncluded(value, association) : null
+    })
+    if (children.length === 0) return
+    finish?.(children)
+    await loadNested?.(children, select)
+  }
+}
+
+async function find(
+  { hasIntegerKeys, use }: Include,
+  child: ChildSelect,
+  keys: readonly unknown[],
+  select: Select,
+): Promise<Found> {
+  const found: Found = new Map()
+  const load = async (matching: Matching): Promise<boolean> => {
+    for (const key of keys) found.set(identityOf(key, use.path), [])
+    for (const batch of child.batches(keys, matching)) {
+      const lists = batch.keys.map((key) => found.get(identityOf(key, use.path)))
+      for (const row of await select(batch.compiled)) {
+        const label = row[PARENT] as string
+        const list = matching === 'value' ? found.get(label) : lists[Number(label)]
+        if (!list) return false
+        delete row[PARENT]
+        list.push(row)
+      }
+    }
+    return true
+  }
+  if (keys.length === 0) return found
+  // A row whose key reads as no parent's shows that the column is not what its model says.
+  const isLoaded = hasIntegerKeys && keys.every(isInteger) && (await load('value'))
+  if (!isLoaded) await load('place')
+  return found
+}
+
+/** Equal for keys that are the very same value. Only the database can tell which others match. */
+function identityOf(key: unknown, path: string): string {
+  if (typeof key === 'string') return key.startsWith('\0') ? `\0text ${key}` : key
+  if (Buffer.isBuffer(key)) return `\0bytes ${key.toString('hex')}`
+  if (types.isDate(key)) return `\0date ${key.getTime()}`
+  const isRounded = Number.isInteger(key) && !Number.isSafeInteger(key)
+  if (typeof key !== 'object' && key !== undefined && !isRounded)
+    return `\0${typeof key} ${String(key)}`
+  throw new Error(
+    `include("${path}") cannot read its key exactly. Give the key's attribute the type that its ` +
+      'column has, such as BIGINT, or use a join.',
+  )
+}

@@ -1,0 +1,48 @@
+import type { ReferenceNode, SelectQueryNode } from 'kysely'
+import { nameOf, selection, STAR, tableNode, whereWith } from '../../util/nodes.js'
+import { associationAt, type AssociationUse } from '../catalog/association-use.js'
+import { isJunctionJoin, linkJoins } from './association-joins.js'
+import { linkedTable, parentKey, toParent } from './association-links.js'
+import { bindParent } from './association-parent.js'
+import type { QueryLevel } from './query-level.js'
+
+/** The association that a select is for, if `related` or `include` has made it. */
+export function associationOfSelect({ endModifiers }: SelectQueryNode): AssociationUse | undefined {
+  for (const { rawModifier } of endModifiers ?? []) {
+    const use = associationAt(rawModifier, 'select')
+    if (use) return use
+  }
+  return undefined
+}
+
+/**
+ * Turns the notes of a select's associations into conditions, before the rules see it. The select of
+ * an include is `isLoaded`: it is linked to its parents' keys only when it runs.
+ */
+export function linkAssociations(
+  node: SelectQueryNode,
+  level: QueryLevel,
+  isLoaded: boolean,
+): SelectQueryNode {
+  const use = associationOfSelect(node)
+  if (!use) return node.joins ? { ...node, joins: linkJoins(node, level) } : node
+  const { link } = use
+  const [written, ...others] = node.from!.froms
+  const { node: table, name, conditions } = linkedTable(written!, use, link, level)
+  const joins = node.joins && linkJoins(node, level, { use, target: name })
+  if (!isLoaded) {
+    const { source, key } = bindParent(use, level)
+    level.outerRow = nameOf(source.qualifier!)
+    const first = link.through ? nameOf(joins!.find(isJunctionJoin)!.table)! : name
+    conditions.unshift(toParent(parentKey({ resolvedKey: key }), first, link.through ?? link))
+  }
+  const all: ReferenceNode = { kind: 'ReferenceNode', table: tableNode(name), column: STAR }
+  return {
+    ...node,
+    selections: node.selections?.length ? node.selections : [selection(all)],
+    from: { kind: 'FromNode', froms: [table, ...others] },
+    joins,
+    where: whereWith(node.where, conditions),
+    endModifiers: node.endModifiers!.filter((one) => !associationAt(one.rawModifier, 'select')),
+  }
+}
