@@ -9,6 +9,18 @@ export interface Database {
   tag: WithDeclarations<TagTable, typeof import('./models.js').Tag>
 }
 
+/** For associationsOf<Associations>(models). */
+export interface Associations {
+  person: {
+    pets: { target: 'pet'; many: true }
+  }
+  pet: {
+    owner: { target: 'person'; many: false }
+    tags: { target: 'tag'; many: true }
+  }
+  tag: Record<never, never>
+}
+
 /** The model Person, in the table people. */
 export interface PersonTable {
   id: Generated<number>

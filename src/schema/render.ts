@@ -1,5 +1,6 @@
 import type { ModelTable } from '../models/index.js'
 import type { AnyModel } from '../sequelize/models.js'
+import { associationLines } from './associations.js'
 import { columnTypeOf, mentions } from './column-type.js'
 import { HELPER_TYPES, IMPORTED_TYPES } from './helper-types.js'
 import { displayName, type SchemaTable } from './tables.js'
@@ -35,11 +36,14 @@ export function renderTypes(
     return `${docComment(about)}\n${interfaceOf(names[place]!, columns)}`
   })
 
+  const associations = associationLines(tables)
   const { helpers, imports } = neededBy(typesUsed)
   const blocks = [
     HEADER,
     imports.join('\n'),
     interfaceOf('Database', entries),
+    associations.length > 0 &&
+      `${docComment('For associationsOf<Associations>(models).')}\n${interfaceOf('Associations', associations)}`,
     ...interfaces,
     ...helpers,
   ]

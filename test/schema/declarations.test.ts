@@ -320,3 +320,39 @@ it('types getters and setters where the Kysely runs them', async () => {
   }
   expect(typeErrors(files, app.folder)).toEqual([])
 })
+
+const UNDECLARED = `
+import { DataTypes as T, Sequelize } from 'sequelize'
+export const sequelize = new Sequelize('postgres://nobody@127.0.0.1:1/nothing')
+const define = (name, attributes = {}) => sequelize.define(name, attributes, { timestamps: false })
+const [shop, item, tag] = [define('shop'), define('item'), define('tag', { label: T.TEXT })]
+define('alone')
+shop.hasMany(item, { as: "it's" })
+item.belongsTo(shop)
+item.belongsToMany(tag, { through: 'item tags' })
+`
+
+const UNDECLARED_PROOF = `${SAME}
+import { associationsOf, createKysely } from 'kysely-sequelize-bridge'
+import type { Sequelize } from 'sequelize'
+import type { Associations, Database } from './db-types.js'
+declare const sequelize: Sequelize
+const db = createKysely<Database>({ sequelize, models: sequelize.models })
+const { include } = associationsOf<Associations>(sequelize.models)
+const row = await db.selectFrom('shop').select((eb) =>
+  include(eb, "shop.it's", (items) => items.select((item) => [
+    include(item, 'item.shop'),
+    include(item, 'item.tags', (tags) => tags.select(['label', 'item tags.itemId'])),
+  ])),
+).executeTakeFirstOrThrow()
+same<typeof row, { "it's": { shop: { id: number } | null; tags: { label: string | null; itemId: number }[] }[] }>(true)
+// @ts-expect-error It goes one way only.
+db.selectFrom('tag').select((eb) => include(eb, 'tag.items'))
+`
+
+it('types the associations of JavaScript models', async () => {
+  const app = makeApp({ 'db.mjs': UNDECLARED })
+  expect(await app.run('types', 'db.mjs', '--out', 'db-types.ts')).toMatchObject({ status: 0 })
+  const files = { 'db-types.ts': app.read('db-types.ts'), 'proof.ts': UNDECLARED_PROOF }
+  expect(typeErrors(files, app.folder)).toEqual([])
+})
