@@ -1,4 +1,9 @@
-import { measureGeneratedTypes, measureTypeCheck, type TypeCheckCounts } from './measure.js'
+import {
+  measureGeneratedTypes,
+  measureNestedTypes,
+  measureTypeCheck,
+  type TypeCheckCounts,
+} from './measure.js'
 
 const MAX_RATIO = 2
 const MAX_GENERATED_RATIO = 1.2
@@ -16,6 +21,17 @@ console.table(
 
 if (Math.max(counts.kyselifyDatabase, counts.kyselifyModel) > MAX_RATIO * counts.handWritten) {
   console.error(`Derived table types cost more than ${MAX_RATIO} times the hand-written ones.`)
+  process.exitCode = 1
+}
+
+for (const queries of [1, 25]) {
+  const { include, json } = await measureNestedTypes(queries)
+  console.log(
+    `${queries} nested queries take ${include} instantiations with include, ` +
+      `${(include / json).toFixed(2)} times the ${json} with jsonArrayFrom.`,
+  )
+  if (include <= MAX_RATIO * json) continue
+  console.error(`include costs more than ${MAX_RATIO} times as much as jsonArrayFrom.`)
   process.exitCode = 1
 }
 

@@ -11,6 +11,7 @@ import {
   kyselifyDatabaseSource,
   kyselifyModelSource,
   modelsSource,
+  nestedSource,
   queriesSource,
 } from './programs.js'
 
@@ -43,7 +44,7 @@ const COMPILER_OPTIONS: ts.CompilerOptions = {
   skipLibCheck: true,
   noEmit: true,
   types: [],
-  paths: { 'kysely-sequelize-bridge': [BRIDGE] },
+  paths: { 'kysely-sequelize-bridge': [pathOf('src/index.js')] },
 }
 
 /** Type-checks 100 models of 20 attributes and 33 three-table joins, once for each contender. */
@@ -56,6 +57,17 @@ export function measureTypeCheck(): Promise<TypeCheckCounts> {
     kyselifyModel: measure(kyselifyModelSource(100, BRIDGE)),
     kyselySequelize: measure(kyselifyModelSource(100, 'kysely-sequelize')),
   }))
+}
+
+/** Type-checks `queries` loads of three levels among 100 models, with `include` and with `jsonArrayFrom`. */
+export function measureNestedTypes(queries: number): Promise<{ include: number; json: number }> {
+  return inApp(100, 0, (directory, measure) => {
+    const count = (style: 'include' | 'json') => {
+      writeFileSync(join(directory, 'queries.ts'), nestedSource(queries, style))
+      return measure(kyselifyDatabaseSource(100, BRIDGE))
+    }
+    return { include: count('include'), json: count('json') }
+  })
 }
 
 /** Runs the `types` command on 500 such models, and type-checks 5 joins against what it writes. */

@@ -29,7 +29,7 @@ function attributesOf(model: number): Attribute[] {
   ]
 }
 
-/** Models of 20 attributes and one association each. */
+/** Models of 20 attributes and two associations each. */
 export function modelsSource(count: number): string {
   return `
 import { Model } from 'sequelize'
@@ -42,6 +42,7 @@ ${attributesOf(model)
   .map(([name, type]) => `  declare ${name}: ${type}`)
   .join('\n')}
   declare parent?: NonAttribute<M${(model + 1) % count}>
+  declare children?: NonAttribute<M${(model + count - 1) % count}[]>
 }`,
 )}`
 }
@@ -67,6 +68,36 @@ import type { Kysely } from 'kysely'
 import type { Database } from './database.js'
 declare const db: Kysely<Database>
 ${joins.join('\n')}`
+}
+
+/** Queries of three levels, no two of which share a table, written with `include` or with JSON. */
+export function nestedSource(count: number, style: 'include' | 'json'): string {
+  const nest = (parent: number, depth: number): string => {
+    const child = parent - 1
+    const own = `'t${child}.name', 't${child}.m${child}a1'`
+    const selection = depth > 1 ? `(eb) => [${own}, ${nest(child, depth - 1)}]` : `[${own}]`
+    return style === 'include'
+      ? `include(eb, 't${parent}.children', (rows) => rows.select(${selection}))`
+      : `jsonArrayFrom(eb.selectFrom('t${child}').select(${selection}).whereRef('t${child}.parentId', '=', 't${parent}.id')).as('children')`
+  }
+  const queries = range(count).map((query) => {
+    const top = query * 4 + 3
+    return `
+export const rows${top}: Promise<{ children: { children: { children: { name: string; m${top - 3}a1: number }[] }[] }[] }[]> = db
+  .selectFrom('t${top}')
+  .select((eb) => ['name', ${nest(top, 3)}])
+  .execute()`
+  })
+  const helpers =
+    style === 'include'
+      ? `import { associationsOf } from 'kysely-sequelize-bridge'\nconst { include } = associationsOf(tables)`
+      : `import { jsonArrayFrom } from 'kysely/helpers/postgres'`
+  return `
+import type { Kysely } from 'kysely'
+import { tables, type Database } from './database.js'
+${helpers}
+declare const db: Kysely<Database>
+${queries.join('\n')}`
 }
 
 export function handWrittenSource(count: number): string {
@@ -96,7 +127,7 @@ export function kyselifyDatabaseSource(count: number, library: string): string {
   return `
 import type { KyselifyDatabase } from ${JSON.stringify(library)}
 import * as models from './models.js'
-const tables = {
+export const tables = {
 ${eachModel(count, (model) => `  t${model}: models.M${model},`)}
 }
 export type Database = KyselifyDatabase<typeof tables>`
