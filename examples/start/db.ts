@@ -1,4 +1,4 @@
-import { createKysely } from 'kysely-sequelize-bridge'
+import { associationsOf, createKysely } from 'kysely-sequelize-bridge'
 import { Sequelize } from 'sequelize-typescript'
 import { Person, Pet, Tag } from './models.js'
 
@@ -9,8 +9,7 @@ export const sequelize = new Sequelize({
   models: [Person, Pet, Tag],
 })
 
-export const db = createKysely({
-  sequelize,
-  models: { person: Person, pet: Pet, tag: Tag },
-  enforce: true,
-})
+const models = { person: Person, pet: Pet, tag: Tag }
+
+export const db = createKysely({ sequelize, models, enforce: true })
+export const { include, related, innerJoin, leftJoin } = associationsOf(models)

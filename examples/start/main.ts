@@ -1,6 +1,6 @@
 import { toLiteral, upsert, withTransaction } from 'kysely-sequelize-bridge'
 import { Op } from 'sequelize'
-import { db, sequelize } from './db.js'
+import { db, include, innerJoin, related, sequelize } from './db.js'
 import { Person, Pet } from './models.js'
 
 function show(title: string, rows: readonly object[]): void {
@@ -10,7 +10,7 @@ function show(title: string, rows: readonly object[]): void {
 
 await sequelize.sync()
 
-// The ORM writes.
+// Sequelize writes.
 const ada = await Person.create({ firstName: 'Ada' })
 const bob = await Person.create({ firstName: 'Bob' })
 await Pet.bulkCreate([
@@ -23,8 +23,8 @@ show(
   'A typed join, in attribute names',
   await db
     .selectFrom('pet')
-    .innerJoin('person', 'person.id', 'pet.ownerId')
-    .select(['pet.name', 'pet.species', 'person.firstName as owner', 'pet.createdAt'])
+    .$call(innerJoin('pet.owner'))
+    .select(['pet.name', 'pet.species', 'owner.firstName as owner', 'pet.createdAt'])
     .orderBy('pet.name')
     .execute(),
 )
@@ -35,14 +35,22 @@ show(
     .selectFrom('person')
     .select((eb) => [
       'firstName',
-      eb
-        .selectFrom('pet')
-        .select(eb.fn.countAll().as('n'))
-        .whereRef('ownerId', '=', 'person.id')
-        .as('pets'),
+      related(eb, 'person.pets').select(eb.fn.countAll().as('n')).as('pets'),
     ])
     .execute(),
 )
+
+const people = await db
+  .selectFrom('person')
+  .select((eb) => [
+    'firstName',
+    include(eb, 'person.pets', (pets) =>
+      pets.select(['name', 'createdAt']).orderBy('name').limit(2),
+    ),
+  ])
+  .execute()
+console.log('\nA nested load, with at most two pets for each person')
+console.dir(people, { depth: 3 })
 
 const { rows } = await upsert(
   db,
@@ -60,7 +68,7 @@ show('An upsert on (ownerId, name) that adds to a counter', rows)
 
 const dogOwners = db.selectFrom('pet').select('ownerId').where('species', '=', 'dog')
 show(
-  "A Kysely subquery inside the ORM's findAll",
+  "A Kysely subquery inside Sequelize's findAll",
   await Person.findAll({
     attributes: ['id', 'firstName'],
     where: { id: { [Op.in]: toLiteral(db, dogOwners) } },

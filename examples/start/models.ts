@@ -55,6 +55,9 @@ export class Pet extends Model<InferAttributes<Pet>, InferCreationAttributes<Pet
 
   @BelongsTo(() => Person)
   declare owner?: NonAttribute<Person>
+
+  @HasMany(() => Tag)
+  declare tags?: NonAttribute<Tag[]>
 }
 
 @Table({ tableName: 'tags', underscored: true, timestamps: false })

@@ -1,8 +1,8 @@
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { ParseJSONResultsPlugin } from 'kysely'
 import { Sequelize } from 'sequelize-typescript'
 import { afterAll, beforeAll, beforeEach, expect, it } from 'vitest'
+import { associationsOf } from '../../src/index.js'
 import { LONG_AGO } from '../support/pets.js'
 import { modelKysely, onEveryEngine } from '../support/targets.js'
 
@@ -27,17 +27,14 @@ onEveryEngine(
       writeFileSync(join(folder, 'models.ts'), "export * from '../../../examples/start/models.js'")
       writeFileSync(
         join(folder, 'db.ts'),
-        'export let db; export const use = (given) => { db = given }',
+        'export let db, include; export const use = (...given) => ([db, { include }] = given)',
       )
-      const plugins = family === 'postgres' ? [] : [new ParseJSONResultsPlugin()]
       const { use } = await import(join(folder, 'db.ts'))
-      use(modelKysely(sequelize, { person: Person, pet: Pet, tag: Tag }, { plugins }))
+      const models = { person: Person, pet: Pet, tag: Tag }
+      use(modelKysely(sequelize, models), associationsOf(models))
       for (const [index, code] of blocks.entries()) {
         const file = join(folder, `recipe-${index}.ts`)
-        writeFileSync(
-          file,
-          family === 'sqlite' ? code.replace('helpers/postgres', 'helpers/sqlite') : code,
-        )
+        writeFileSync(file, code)
         Object.assign(recipes, await import(file))
       }
     })
@@ -115,7 +112,7 @@ onEveryEngine(
     })
 
     it('nests, unites and pages', async () => {
-      const [ada] = await recipes[family === 'mysql' ? 'withPetsOnMariadb' : 'withPets']()
+      const [ada] = await recipes.withPets()
       expect(ada).toEqual({ firstName: 'Ada', pets: [{ name: 'Rex' }, { name: 'Tom' }] })
       const patients = await recipes.Patient.needingCare({ include: 'owner', order: ['name'] })
       expect(patients).toMatchObject([
