@@ -96,8 +96,8 @@ function identityOf(key: unknown, path: string): string {
   if (Buffer.isBuffer(key)) return `\0bytes ${key.toString('hex')}`
   if (types.isDate(key)) return `\0date ${key.getTime()}`
   const isRounded = Number.isInteger(key) && !Number.isSafeInteger(key)
-  if (typeof key !== 'object' && key !== undefined && !isRounded)
-    return `\0${typeof key} ${String(key)}`
+  const isScalar = typeof key === 'number' || typeof key === 'bigint' || typeof key === 'boolean'
+  if (isScalar && !isRounded) return `\0number ${key}`
   throw new Error(
     `include("${path}") cannot read its key exactly. Give the key's attribute the type that its ` +
       'column has, such as BIGINT, or use a join.',

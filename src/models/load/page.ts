@@ -1,5 +1,4 @@
 import type {
-  AliasNode,
   OperationNode,
   OrderByItemNode,
   RawNode,
