@@ -47,14 +47,12 @@ export interface UpsertOptions<DB, Table extends keyof DB, Returned> {
   readonly returning?: Returned
 }
 
-export interface UpsertResult<Stored, Returned> {
-  /** With `returning`, the stored row for each input row, in the same order. */
-  rows: (Returned extends true
-    ? Selectable<Stored>
-    : Returned extends readonly (infer Name)[]
-      ? Pick<Selectable<Stored>, Name & keyof Selectable<Stored>>
-      : never)[]
-}
+/** A conditional type has no name in a hover, which therefore shows the row itself. */
+export type ReturnedRow<Stored, Returned> = Returned extends true
+  ? Selectable<Stored>
+  : Returned extends readonly (infer Name)[]
+    ? { [Key in Name & keyof Selectable<Stored>]: Selectable<Stored>[Key] }
+    : never
 
 /** The inside of `upsert` knows its tables only at run time. */
 export type LooseTables = Record<string, Record<string, unknown>>

@@ -19,9 +19,9 @@ import { assertSettersFit, enforceRules } from './enforce.js'
 import type {
   LooseOptions,
   LooseTables,
+  ReturnedRow,
   Returning,
   UpsertOptions,
-  UpsertResult,
   UpsertRow,
 } from './options.js'
 import { assertRows, RowReader } from './rows.js'
@@ -60,10 +60,13 @@ export async function upsert<
   table: Table,
   rows: UpsertRow<DB[Table]> | readonly UpsertRow<DB[Table]>[],
   options: UpsertOptions<DB, Table, Returned> = {},
-): Promise<UpsertResult<DB[Table], Returned>> {
+): Promise<{
+  /** With `returning`, the stored row for each input row, in the same order. */
+  rows: ReturnedRow<DB[Table], Returned>[]
+}> {
   const list: readonly unknown[] = Array.isArray(rows) ? rows : [rows]
   const stored = await upsertRows(db as never, table, list, options as LooseOptions)
-  return { rows: stored } as UpsertResult<DB[Table], Returned>
+  return { rows: stored as ReturnedRow<DB[Table], Returned>[] }
 }
 
 async function upsertRows(

@@ -7,8 +7,8 @@ const { config } = ts.readConfigFile(join(root, 'tsconfig.json'), ts.sys.readFil
 const { options } = ts.parseJsonConfigFileContent(config, ts.sys, root)
 const parsed = new Map<string, ts.SourceFile | undefined>()
 
-/** The type errors in some files, each with its line. They pose as files in `folder`. */
-export function typeErrors(files: Record<string, string>, folder = join(root, 'test'), extra = {}) {
+/** The files pose as files in `folder`. */
+function compile(files: Record<string, string>, folder = join(root, 'test'), extra = {}) {
   const texts = new Map(Object.entries(files).map(([name, text]) => [resolve(folder, name), text]))
   const host = ts.createCompilerHost(options)
   const { getSourceFile } = host
@@ -19,8 +19,27 @@ export function typeErrors(files: Record<string, string>, folder = join(root, 't
     if (!isLibrary || !parsed.has(path)) parsed.set(path, getSourceFile(path, ...rest))
     return parsed.get(path)
   }
-  const program = ts.createProgram([...texts.keys()], { ...options, ...extra }, host)
-  return [...texts.keys()].flatMap((path) => {
+  return ts.createProgram([...texts.keys()], { ...options, ...extra }, host)
+}
+
+/** What an editor shows for the type of each constant that a file exports. */
+export function hovers(text: string) {
+  const program = compile({ 'hover.ts': text })
+  const checker = program.getTypeChecker()
+  const module = checker.getSymbolAtLocation(
+    program.getSourceFile(program.getRootFileNames()[0]!)!,
+  )!
+  const flags =
+    ts.TypeFormatFlags.NoTruncation | ts.TypeFormatFlags.UseAliasDefinedOutsideCurrentScope
+  return checker
+    .getExportsOfModule(module)
+    .map((symbol) => checker.typeToString(checker.getTypeOfSymbol(symbol), undefined, flags))
+}
+
+/** The type errors in some files, each with its line. */
+export function typeErrors(...given: Parameters<typeof compile>) {
+  const program = compile(...given)
+  return program.getRootFileNames().flatMap((path) => {
     const file = program.getSourceFile(path)!
     const errors = [
       ...program.getSyntacticDiagnostics(file),
