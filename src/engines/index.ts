@@ -1,4 +1,5 @@
 import type { Sequelize } from 'sequelize'
+import { assertVersion6 } from '../sequelize/settings.js'
 import { sharedByCopies } from '../util/copies.js'
 import { kindOf } from '../util/objects.js'
 import type { Engine, EngineName } from './engine.js'
@@ -44,6 +45,7 @@ function factoryFor(sequelize: Sequelize): (sequelize: Sequelize) => Engine {
       `The "sequelize" option must be a Sequelize instance, but it is ${kindOf(sequelize)}.`,
     )
   }
+  assertVersion6(sequelize)
   const name = sequelize.getDialect()
   if (Object.hasOwn(FACTORIES, name)) return FACTORIES[name as EngineName]
   throw new Error(

@@ -43,7 +43,7 @@ export interface OrmQuery {
 
 export interface ConnectionManager {
   readonly config: ServerConfig & {
-    readonly pool: { readonly acquire: number }
+    readonly pool: { readonly acquire: number; readonly max: number }
     readonly replication: false | { readonly write: ServerConfig; readonly read: ServerConfig[] }
   }
   /** SQLite only: its open handles. */
@@ -72,6 +72,7 @@ interface SequelizeInternals {
     readonly Query: new (raw: RawConnection, sequelize: Sequelize, options: object) => OrmQuery
   }
   readonly constructor: {
+    readonly version?: string
     readonly _cls?: { get(key: string): unknown }
     readonly Transaction: new (sequelize: Sequelize, options: object) => Transaction
     readonly ConnectionAcquireTimeoutError: new (parent: Error) => Error

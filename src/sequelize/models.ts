@@ -7,7 +7,7 @@ import {
   type Sequelize,
   type WhereOptions,
 } from 'sequelize'
-import { timezoneOf } from './settings.js'
+import { assertVersion6, timezoneOf } from './settings.js'
 
 export type AnyModel = ModelStatic<Model>
 
@@ -117,8 +117,9 @@ export function isAttributeDefinition(value: unknown): value is AttributeDefinit
 /** The instance that a model belongs to. `role` names the model in the errors. */
 export function sequelizeOf(model: unknown, role: string): Sequelize {
   if (!isModel(model)) throw new TypeError(`${role} is not a Sequelize model class.`)
-  const { sequelize, rawAttributes } = metadataOf(model)
-  if (sequelize && rawAttributes) return sequelize
+  const { sequelize } = metadataOf(model)
+  if (sequelize) assertVersion6(sequelize)
+  if (sequelize && metadataOf(model).rawAttributes) return sequelize
   throw new Error(
     `${role}, ${model.name}, is not initialised. Call ${model.name}.init() or ` +
       'sequelize.addModels() first.',

@@ -5,7 +5,7 @@ import {
   type OrmQueryOptions,
   type RawConnection,
 } from './internals.js'
-import { fieldsOf } from './transactions.js'
+import { fieldsOf, refusePromise } from './transactions.js'
 
 export const HOOK_NAME = 'kysely-sequelize-bridge'
 
@@ -37,6 +37,7 @@ export function interceptOrmStatements(sequelize: Sequelize, intercept: OrmInter
       query.run = run
       // Read only now, since a later hook may move the statement into a transaction.
       const transaction = options.transaction ?? undefined
+      refusePromise(transaction)
       const undoes = Boolean(options.completesTransaction) && sql.startsWith('ROLLBACK')
       const boundary = transaction && boundaryOf(transaction, options, sql)
       return intercept({ raw: query.connection, sql, transaction, boundary, undoes }, () =>

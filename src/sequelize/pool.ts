@@ -1,11 +1,31 @@
 import type { Sequelize } from 'sequelize'
 import { ignore } from '../util/promises.js'
+import { withCallerStack } from './errors.js'
 import { internalsOf, type RawConnection, type ServerConfig } from './internals.js'
 
-export function borrowConnection(sequelize: Sequelize, replica: boolean): Promise<RawConnection> {
-  return internalsOf(sequelize).connectionManager.getConnection(
-    replica ? { type: 'SELECT' } : { type: 'RAW', useMaster: true },
-  )
+export async function borrowConnection(
+  sequelize: Sequelize,
+  replica: boolean,
+): Promise<RawConnection> {
+  try {
+    return await internalsOf(sequelize).connectionManager.getConnection(
+      replica ? { type: 'SELECT' } : { type: 'RAW', useMaster: true },
+    )
+  } catch (error) {
+    throw explainTimeout(sequelize, error as Error)
+  }
+}
+
+/** The pool says only "Operation timeout". The error keeps its class, and that text. */
+function explainTimeout(sequelize: Sequelize, error: Error): Error {
+  const { connectionManager, constructor } = internalsOf(sequelize)
+  if (!(error instanceof constructor.ConnectionAcquireTimeoutError)) return error
+  const { acquire, max } = connectionManager.config.pool
+  error.message +=
+    `. No connection became free in ${acquire} ms, in a pool of ${max}. Inside a transaction, use ` +
+    'its trx or withTransaction(db, transaction), since db itself waits for another connection. ' +
+    'Otherwise, check that the server answers, or raise pool.max.'
+  return withCallerStack(error)
 }
 
 /** SQLite has no pool: it keeps one handle for each name, and the ORM's own is `default`. */

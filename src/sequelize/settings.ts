@@ -55,3 +55,13 @@ export function isInMemory(sequelize: Sequelize): boolean {
   const { storage, host } = internalsOf(sequelize).options
   return (storage ?? (host || ':memory:')) === ':memory:'
 }
+
+/** Sequelize 7 has the same methods on the outside, and would fail somewhere deep inside. */
+export function assertVersion6(sequelize: Sequelize): void {
+  const { version } = internalsOf(sequelize).constructor
+  if (!(parseInt(version ?? '') >= 7)) return
+  throw new Error(
+    `Sequelize 7 is not supported, and this instance is of version ${version}. Use the "sequelize" ` +
+      'package, from 6.25.2, and not "@sequelize/core".',
+  )
+}

@@ -24,6 +24,13 @@ export function isTransaction(value: unknown): value is Transaction {
   return typeof (value as Partial<Transaction> | null)?.afterCommit === 'function'
 }
 
+export function refusePromise(transaction: unknown): void {
+  if (typeof (transaction as Partial<Promise<unknown>> | undefined)?.then !== 'function') return
+  throw new TypeError(
+    'The transaction is a promise. Write "await getTransaction(trx)", or "await sequelize.transaction()".',
+  )
+}
+
 export function rootOf(transaction: Transaction): Transaction {
   const { parent } = fieldsOf(transaction)
   return parent ? rootOf(parent) : transaction

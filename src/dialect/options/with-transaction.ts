@@ -1,12 +1,12 @@
 import type { Transaction } from 'sequelize'
-import { fieldsOf, isTransaction } from '../../sequelize/transactions.js'
+import { fieldsOf, isTransaction, refusePromise } from '../../sequelize/transactions.js'
 import { kindOf } from '../../util/objects.js'
 import { bridgeOf } from './bridge.js'
 import { derive, type AnyKysely } from './derive.js'
 
 /**
- * Returns `db` running inside a Sequelize transaction. `undefined` changes nothing, and `null`
- * leaves any ambient transaction.
+ * Returns `db` running inside a Sequelize transaction. `undefined` changes nothing. With `null`,
+ * queries run in no transaction, even inside one that CLS would give them.
  *
  * ```ts
  * await sequelize.transaction(async (transaction) => {
@@ -20,10 +20,11 @@ export function withTransaction<K extends AnyKysely>(
 ): K {
   const bridge = bridgeOf(db, 'withTransaction')
   if (transaction === undefined) return db
+  refusePromise(transaction)
   if (transaction !== null && !isTransaction(transaction)) {
     throw new TypeError(
       `withTransaction() needs a Sequelize transaction, but got ${kindOf(transaction)}. ` +
-        'Await sequelize.transaction(), or getTransaction(trx) for a Kysely transaction.',
+        'For a Kysely transaction, pass await getTransaction(trx).',
     )
   }
   if (transaction && fieldsOf(transaction).sequelize !== bridge.config.sequelize) {

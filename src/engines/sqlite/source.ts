@@ -19,8 +19,8 @@ import { execute, stateOfHandle, type SqliteHandle } from './handle.js'
 import { WriterQueue } from './writer-queue.js'
 
 const BUSY_HANDLE =
-  "Timed out waiting for SQLite's only connection, which a transaction or db.connection() holds. " +
-  'Inside one, run queries on it: use withTransaction(db, transaction) or { transaction }.'
+  'No connection became free: SQLite has one, and a transaction or db.connection() holds it. ' +
+  'Inside one, run queries on it: use trx, withTransaction(db, transaction) or { transaction }.'
 
 /** What Sequelize sends in a transaction that takes no write lock. */
 const READS = /^\s*(select|pragma|savepoint|rollback)\b/i
