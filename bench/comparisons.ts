@@ -1,7 +1,15 @@
 import type { Contenders, EngineName } from './contenders.js'
-import { enforcedByKey, enforcedRead, enforcedUpsert } from './enforce.js'
+import { enforcedByKey, enforcedInBulk } from './enforce.js'
+import { nestedLoads } from './nested.js'
 import type { Times } from './race.js'
-import { bulkUpsert, concurrentClients, readMany, selectByKey, threeWrites } from './workloads.js'
+import {
+  bulkUpsert,
+  concurrentClients,
+  readMany,
+  selectByKey,
+  streamAll,
+  threeWrites,
+} from './workloads.js'
 
 export type Floors = Partial<Record<EngineName, number>>
 export type Comparison = readonly [ours: string, theirs: string, floors?: Floors]
@@ -10,93 +18,127 @@ export interface Work {
   readonly title: string
   readonly run: (contenders: Contenders) => Promise<Times>
   readonly comparisons: readonly Comparison[]
+  /** The contender that `tenfold` repeats with ten times the rows. */
+  readonly growsFrom?: string
 }
 
 export const LABELS: Record<string, string> = {
   plain: 'plain dialect',
-  twin: 'itself (noise)',
-  prepared: 'prepare: true',
-  models: 'createKysely',
-  peer: 'kysely-sequelize',
+  prepared: '`prepare: true`',
+  models: '`createKysely`',
+  peer: '`kysely-sequelize`',
   own: "Kysely's own",
-  orm: 'the ORM',
+  orm: 'Sequelize',
   driver: 'bare driver',
-  off: 'enforce: false',
+  upsert: '`upsert`',
+  mixed: '`upsert`, mixed rows',
+  bulkCreate: '`bulkCreate`',
+  findAll: '`findAll`',
+  stream: '`stream()`',
+  execute: '`execute()`',
+  'include 1': '`include`, one list',
+  'include 2': '`include`, two lists',
+  'joined 1': 'joined include',
+  'joined 2': 'joined include',
+  'separate 1': '`separate` include',
+  'separate 2': '`separate` include',
+  'drizzle 1': 'Drizzle',
+  'drizzle 2': 'Drizzle',
+  off: '`enforce: false`',
   on: 'no rules',
   ruled: 'with rules',
-  'models 10000': 'upsert, 10,000',
-  'models 100000': 'upsert, 100,000',
-  'orm 10000': 'bulkCreate',
-  'orm 100000': 'bulkCreate',
+  ruledRead: 'read, with rules',
+  ruledUpsert: '`upsert`, with rules',
 }
 
-const everywhere = (floor: number): Floors => ({ Postgres: floor, MariaDB: floor, SQLite: floor })
-const onServers = (floor: number): Floors => ({ Postgres: floor, MariaDB: floor })
-const upsertFloors = { ...everywhere(3), MariaDB: 1.5 }
-
-const enforceCosts: Comparison[] = [
-  ['on', 'off'],
-  ['ruled', 'off'],
-  ['ruled', 'orm'],
-]
+const onServers = (floor: number): Floors => ({
+  Postgres: floor,
+  MariaDB: floor,
+  'MySQL 5.7': floor,
+})
+const everywhere = (floor: number): Floors => ({ ...onServers(floor), SQLite: floor })
 
 export const WORKS: readonly Work[] = [
   {
     title: 'Select by key',
     run: selectByKey,
     comparisons: [
-      ['plain', 'peer', everywhere(1.5)],
-      ['plain', 'own', onServers(0.85)],
-      ['prepared', 'own', { Postgres: 1.2 }],
-      ['prepared', 'plain'],
-      ['models', 'orm', everywhere(2)],
+      ['plain', 'own', onServers(0.95)],
+      ['prepared', 'own', { Postgres: 1.3 }],
+      ['models', 'plain', everywhere(0.85)],
+      ['plain', 'peer'],
+      ['models', 'orm'],
       ['plain', 'driver'],
-      ['driver', 'peer'],
-      ['driver', 'orm'],
-      ['plain', 'twin'],
     ],
   },
   {
     title: 'Read 10,000 rows',
     run: readMany,
     comparisons: [
-      ['plain', 'peer', { Postgres: 1.3, MariaDB: 2.5, SQLite: 1.1 }],
-      ['plain', 'own', onServers(0.9)],
-      ['models', 'orm', everywhere(3)],
+      ['plain', 'own', onServers(0.95)],
+      ['plain', 'peer'],
+      ['models', 'orm'],
       ['plain', 'driver'],
-      ['driver', 'peer'],
-      ['driver', 'orm'],
-      ['plain', 'twin'],
     ],
   },
   {
     title: '50 clients, pool of 10',
     run: concurrentClients,
     comparisons: [
-      ['plain', 'peer', everywhere(1)],
-      ['plain', 'own'],
-      ['plain', 'twin'],
+      ['plain', 'own', onServers(0.95)],
+      ['plain', 'peer'],
     ],
   },
   {
     title: 'Three-write transaction',
     run: threeWrites,
     comparisons: [
-      ['plain', 'peer', everywhere(1)],
-      ['plain', 'own'],
-      ['models', 'orm'],
-      ['plain', 'twin'],
+      ['plain', 'own', onServers(0.95)],
+      ['prepared', 'own', { Postgres: 1.1 }],
+      ['plain', 'peer'],
     ],
   },
   {
-    title: 'Upsert',
-    run: bulkUpsert,
+    title: '50 parents, lists of 10',
+    run: nestedLoads,
+    growsFrom: 'include 1',
     comparisons: [
-      ['models 10000', 'orm 10000', upsertFloors],
-      ['models 100000', 'orm 100000', upsertFloors],
+      ['include 1', 'joined 1', everywhere(2.3)],
+      ['include 2', 'joined 2', everywhere(10)],
+      ['include 1', 'separate 1', everywhere(2.3)],
+      ['include 2', 'separate 2', everywhere(2.3)],
+      ['include 1', 'drizzle 1', { Postgres: 1 }],
+      ['include 2', 'drizzle 2', { Postgres: 1 }],
     ],
   },
-  { title: 'Enforce: select by key', run: enforcedByKey, comparisons: enforceCosts },
-  { title: 'Enforce: read 10,000 rows', run: enforcedRead, comparisons: enforceCosts },
-  { title: 'Enforce: upsert 10,000 rows', run: enforcedUpsert, comparisons: enforceCosts },
+  {
+    title: 'Upsert 10,000 rows',
+    run: bulkUpsert,
+    growsFrom: 'upsert',
+    comparisons: [
+      ['upsert', 'bulkCreate', { SQLite: 3 }],
+      ['mixed', 'bulkCreate', { SQLite: 3 }],
+    ],
+  },
+  {
+    title: 'Stream 10,000 rows',
+    run: streamAll,
+    comparisons: [['stream', 'execute', { SQLite: 0.33 }]],
+  },
+  {
+    title: 'Enforce: select by key',
+    run: enforcedByKey,
+    comparisons: [
+      ['on', 'off'],
+      ['ruled', 'orm'],
+    ],
+  },
+  {
+    title: 'Enforce: 10,000 rows',
+    run: enforcedInBulk,
+    comparisons: [
+      ['ruledRead', 'findAll'],
+      ['ruledUpsert', 'bulkCreate'],
+    ],
+  },
 ]

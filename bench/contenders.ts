@@ -11,9 +11,10 @@ import pg from 'pg'
 import Cursor from 'pg-cursor'
 import { DataTypes, Sequelize, type ModelStatic } from 'sequelize'
 import sqlite3 from 'sqlite3'
-import { startMariadb, startPostgres } from '../test/support/servers.js'
+import { startMariadb, startMysql, startPostgres, type Server } from '../test/support/servers.js'
 
-export type EngineName = 'Postgres' | 'MariaDB' | 'SQLite'
+export const ENGINES = ['Postgres', 'MariaDB', 'MySQL 5.7', 'SQLite'] as const
+export type EngineName = (typeof ENGINES)[number]
 export type Db = kysely.Kysely<any>
 
 export const POOL_SIZE = 10
@@ -29,6 +30,8 @@ export interface Contenders {
   readonly models: Db
   readonly peer: Db
   readonly own: Db
+  /** On Postgres, the bare driver's pool. */
+  readonly pool: pg.Pool | undefined
   driver(sql: string, values: unknown[]): Promise<any[]>
   close(): Promise<void>
 }
@@ -37,11 +40,26 @@ interface Backend {
   readonly open: () => Sequelize
   readonly own: kysely.Dialect
   readonly driver: Contenders['driver']
+  readonly pool?: pg.Pool
   readonly stop: () => Promise<void>
 }
 
 // Sequelize writes the parts of a URL into the object that it is given.
 const options = () => ({ logging: false, pool: { max: POOL_SIZE, idle: 600_000 } })
+
+async function mysqlBackend(server: Server): Promise<Backend> {
+  const url = server.url.replace(/mysql$/, 'bench')
+  const admin = new Sequelize(server.url, options())
+  await admin.query('create database bench').finally(() => admin.close())
+  const pool = () => createPool({ uri: url, connectionLimit: POOL_SIZE, timezone: 'Z' })
+  const bare = pool().promise()
+  return {
+    open: () => new Sequelize(url, options()),
+    own: new kysely.MysqlDialect({ pool: pool() as any }),
+    driver: async (sql, values) => (await bare.query(sql, values))[0] as any[],
+    stop: () => bare.end().then(server.stop),
+  }
+}
 
 const BACKENDS: Record<EngineName, () => Promise<Backend>> = {
   async Postgres() {
@@ -52,25 +70,14 @@ const BACKENDS: Record<EngineName, () => Promise<Backend>> = {
     return {
       open: () => new Sequelize(server.url, options()),
       own: new kysely.PostgresDialect({ pool: pool().on('error', () => {}), cursor: Cursor }),
+      pool: bare,
       driver: async (sql, values) => (await bare.query(sql, values)).rows,
       stop: () => bare.end().then(server.stop),
     }
   },
 
-  async MariaDB() {
-    const server = await startMariadb()
-    const url = server.url.replace(/mysql$/, 'bench')
-    const admin = new Sequelize(server.url, options())
-    await admin.query('create database bench').finally(() => admin.close())
-    const pool = () => createPool({ uri: url, connectionLimit: POOL_SIZE, timezone: 'Z' })
-    const bare = pool().promise()
-    return {
-      open: () => new Sequelize(url, options()),
-      own: new kysely.MysqlDialect({ pool: pool() as any }),
-      driver: async (sql, values) => (await bare.query(sql, values))[0] as any[],
-      stop: () => bare.end().then(server.stop),
-    }
-  },
+  MariaDB: async () => mysqlBackend(await startMariadb()),
+  'MySQL 5.7': async () => mysqlBackend(await startMysql('--max-allowed-packet=64M')),
 
   async SQLite() {
     const folder = mkdtempSync(join(process.env.BENCH_DIR ?? tmpdir(), 'bridge-bench-'))
@@ -99,12 +106,13 @@ function defineItem(sequelize: Sequelize): ModelStatic<any> {
     quantity: DataTypes.INTEGER,
     price: DataTypes.DOUBLE,
     active: DataTypes.BOOLEAN,
+    details: DataTypes.JSON,
   }
   return sequelize.define('item', attributes, { tableName: 'item', underscored: true })
 }
 
 export async function openContenders(engine: EngineName): Promise<Contenders> {
-  const { open, own, driver, stop } = await BACKENDS[engine]()
+  const { open, own, pool, driver, stop } = await BACKENDS[engine]()
   const instances: Sequelize[] = []
   const instance = () => instances[instances.push(open()) - 1]!
   const bridge = (prepare = false): Db =>
@@ -124,6 +132,7 @@ export async function openContenders(engine: EngineName): Promise<Contenders> {
       dialect: new PeerDialect({ sequelize: instance(), kyselySubDialect: own }),
     }),
     own: ownDb,
+    pool,
     driver,
     async close() {
       await Promise.all([ownDb.destroy(), ...instances.map((sequelize) => sequelize.close())])

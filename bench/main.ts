@@ -2,28 +2,27 @@
 
 import { readFileSync, writeFileSync } from 'node:fs'
 import { cpus } from 'node:os'
-import { drawChart, type ChartRow } from './chart.js'
 import { LABELS, WORKS } from './comparisons.js'
-import { openContenders, type EngineName } from './contenders.js'
+import { ENGINES, openContenders, type EngineName } from './contenders.js'
 import { speedRatio, spreadOf, type Spread, type Times } from './race.js'
-import { measureGeneratedTypes, measureTypeCheck } from './types/measure.js'
+import { measureGeneratedTypes, measureNestedTypes, measureTypeCheck } from './types/measure.js'
 import { fill, streamGrowth } from './workloads.js'
 
-// The ORM takes a stack trace for every query, which source maps would make unfairly slow.
+// Sequelize takes a stack trace for every query, which source maps would make unfairly slow.
 process.setSourceMapsEnabled(false)
 
-const STREAM_SIZES = [100_000, 1_000_000]
+const STREAM_ROWS = 1_000_000
 const STREAM_LIMIT_MB = 30
 const GROWTH_LIMIT = 12
+/** Half of the 5% that the benchmark has to tell apart. */
+const NOISE_LIMIT = 0.025
 
 const [engineFilter = '', workFilter = ''] = process.argv.slice(2)
 const isFullRun = !engineFilter && !workFilter
 const matches = (name: string, filter: string) => name.toLowerCase().includes(filter.toLowerCase())
-const engines = (['Postgres', 'MariaDB', 'SQLite'] as EngineName[]).filter((name) =>
-  matches(name, engineFilter),
-)
+const engines = ENGINES.filter((name) => matches(name, engineFilter))
 const works = WORKS.filter(({ title }) => matches(title, workFilter))
-const streamSizes = matches('Stream', workFilter) ? STREAM_SIZES : []
+const measuresHeap = matches('Heap', workFilter)
 
 async function measure(engine: EngineName) {
   const contenders = await openContenders(engine)
@@ -35,8 +34,7 @@ async function measure(engine: EngineName) {
       times.set(title, await run(contenders))
     }
     await fill(contenders)
-    const heap = []
-    for (const size of streamSizes) heap.push(await streamGrowth(contenders, size))
+    const heap = measuresHeap ? await streamGrowth(contenders, STREAM_ROWS) : 0
     return { engine, times, heap }
   } finally {
     await contenders.close()
@@ -49,72 +47,69 @@ for (const engine of engines) results.push(await measure(engine))
 const row = (...cells: string[]) => `| ${cells.join(' | ')} |`
 const table = (...heads: string[]) => [row(...heads), row(...heads.map(() => '---'))]
 const show = ({ low, median, high }: Spread) =>
-  `${median.toFixed(2)} (${low.toFixed(2)}–${high.toFixed(2)})`
+  `${median.toFixed(2)} ±${Math.max(high - median, median - low).toFixed(2)}`
 const missed = (text: string, isMissed: boolean) => (isMissed ? `**${text}, missed**` : text)
 
 const lines = table('Work', 'Ours', 'Against', 'Floor', ...engines)
-const chartRows: ChartRow[] = []
 for (const { title, comparisons } of works) {
   for (const [ours, theirs, floors = {}] of comparisons) {
-    const cells = results.map(({ engine, times }) => ({
-      ratio: speedRatio(times.get(title)!, ours, theirs),
-      floor: floors[engine],
-    }))
-    const wanted = new Set(cells.map(({ floor }) => floor)).size > 1 ? cells : cells.slice(0, 1)
-    const floorText = wanted.map(({ floor }) => floor ?? '–').join(' / ')
-    const texts = cells.map(({ ratio, floor = 0 }) => missed(show(ratio), ratio.median < floor))
-    lines.push(row(title, LABELS[ours]!, LABELS[theirs]!, floorText, ...texts))
-    if (cells.some(({ floor }) => floor))
-      chartRows.push({ label: `${title}: ${LABELS[ours]} vs ${LABELS[theirs]}`, cells })
+    const cells = results.map(({ engine, times }) => {
+      if (!times.get(title)![theirs]) return '–'
+      const ratio = speedRatio(times.get(title)!, ours, theirs)
+      return missed(show(ratio), Number(ratio.median.toFixed(2)) < (floors[engine] ?? 0))
+    })
+    const [floor = '', ...others] = Object.values(floors)
+    const place = ['', '', ' on servers'][others.length] ?? ''
+    const where = floor && others.length === 0 ? ` on ${Object.keys(floors)[0]}` : place
+    lines.push(row(title, LABELS[ours]!, LABELS[theirs]!, `${floor}${where}`, ...cells))
   }
 }
 
-lines.push('', ...table('Work', 'Limit', ...engines))
-if (works.some(({ title }) => title === 'Upsert')) {
-  const growths = results.map(({ times }) =>
-    speedRatio(times.get('Upsert')!, 'models 10000', 'models 100000'),
-  )
+lines.push('', ...table('Check', 'Limit', ...engines))
+for (const { title, growsFrom } of works) {
+  if (!growsFrom) continue
+  const growths = results.map(({ times }) => speedRatio(times.get(title)!, growsFrom, 'tenfold'))
   const texts = growths.map((growth) => missed(show(growth), growth.median > GROWTH_LIMIT))
-  lines.push(row('Upsert: time for ten times the rows', `${GROWTH_LIMIT}×`, ...texts))
+  lines.push(row(`${title}: time for ten times as many`, `${GROWTH_LIMIT}×`, ...texts))
 }
-for (const [index, size] of streamSizes.entries()) {
-  const texts = results.map(({ heap }) =>
-    missed(`${heap[index]!.toFixed(1)} MB`, heap[index]! >= STREAM_LIMIT_MB),
-  )
-  lines.push(
-    row(
-      `Stream of ${size.toLocaleString('en')} rows: heap growth`,
-      `${STREAM_LIMIT_MB} MB`,
-      ...texts,
-    ),
-  )
+if (measuresHeap) {
+  const texts = results.map(({ heap }) => missed(`${heap.toFixed(1)} MB`, heap >= STREAM_LIMIT_MB))
+  lines.push(row('Heap growth in a stream of a million rows', `${STREAM_LIMIT_MB} MB`, ...texts))
 }
+const gaps = results.map(({ times }) => {
+  const twins = [...times.values()].filter(({ twin }) => twin)
+  const gap = Math.max(
+    0,
+    ...twins.map((one) => Math.abs(speedRatio(one, 'plain', 'twin').median - 1)),
+  )
+  return twins.length > 0 ? missed(`${(gap * 100).toFixed(1)}%`, gap > NOISE_LIMIT) : '–'
+})
+lines.push(
+  row('Noise: the widest gap between two identical contenders', `${NOISE_LIMIT * 100}%`, ...gaps),
+)
 
 if (isFullRun) {
-  const counts = await measureTypeCheck()
-  lines.push('', ...table('Type check (limit 2×)', 'Instantiations', 'Against hand-written'))
-  const programs = {
-    'hand-written table types': counts.handWritten,
-    generated: counts.generated,
-    KyselifyDatabase: counts.kyselifyDatabase,
-    'kysely-sequelize': counts.kyselySequelize,
-  }
-  for (const [name, count] of Object.entries(programs)) {
-    lines.push(row(name, count.toLocaleString('en'), (count / counts.handWritten).toFixed(2)))
-  }
-  const { handWritten, generated, commandSeconds, loadSeconds } = await measureGeneratedTypes()
+  const { handWritten, generated, kyselifyDatabase, kyselySequelize } = await measureTypeCheck()
+  const nested = await measureNestedTypes(25)
+  const large = await measureGeneratedTypes()
+  const cost = (name: string, against: string, ratio: number) =>
+    row(name, against, ratio.toFixed(2))
   lines.push(
     '',
-    ...table('Generated types, 500 models', 'Measured', 'Ratio'),
-    row(
-      'Instantiations, against hand-written (limit 1.2×)',
-      generated.toLocaleString('en'),
-      (generated / handWritten).toFixed(2),
+    ...table('Compiler cost of', 'Against', 'Times as much'),
+    cost('Inferred types, 100 models', 'hand-written types', kyselifyDatabase / handWritten),
+    cost(
+      "`kysely-sequelize`'s types, 100 models",
+      'hand-written types',
+      kyselySequelize / handWritten,
     ),
-    row(
-      'The `types` command, against loading the app',
-      `${commandSeconds.toFixed(1)} s`,
-      (commandSeconds / loadSeconds).toFixed(1),
+    cost('Generated types, 100 models', 'hand-written types', generated / handWritten),
+    cost('Generated types, 500 models', 'hand-written types', large.generated / large.handWritten),
+    cost('`include`, 100 models', '`jsonArrayFrom`', nested.include / nested.json),
+    cost(
+      'The `types` command, 500 models',
+      'loading the app',
+      large.commandSeconds / large.loadSeconds,
     ),
     '',
     `Run on ${cpus().length} cores of ${cpus()[0]!.model.trim()}, Node ${process.versions.node}.`,
@@ -125,13 +120,12 @@ if (isFullRun) {
     page,
     readFileSync(page, 'utf8').replace(figures, () => `\n${lines.join('\n')}\n\n`),
   )
-  writeFileSync(new URL('../docs/performance.svg', import.meta.url), drawChart(engines, chartRows))
 } else {
   // For profiling: the median time of a round, in milliseconds.
   for (const { engine, times } of results) {
     for (const [title, byName] of times) {
       const medians = Object.entries(byName).map(
-        ([name, all]) => `${name} ${spreadOf(all).median.toFixed(1)}`,
+        ([name, all]) => `${name} ${spreadOf(all).median.toFixed(2)}`,
       )
       console.log(`${engine}, ${title}: ${medians.join(', ')}`)
     }

@@ -4,7 +4,7 @@ export interface Runner {
   before?(): Promise<unknown>
 }
 
-/** A median, with the quartiles of the rounds around it. */
+/** A median, with the range in which the true one lies at 95% confidence. */
 export interface Spread {
   readonly low: number
   readonly median: number
@@ -13,38 +13,56 @@ export interface Spread {
 
 export type Times = Record<string, number[]>
 
-const WARM_UP_ROUNDS = 2
+/** Of the time given. The first rounds also compile the code and open the connections. */
+const WARM_UP_SHARE = 0.15
+const FEWEST_ROUNDS = 6
 
 /**
- * Runs every contender once a round, starting one further along each time. The order within a
- * round zigzags, so that over the rounds each follows every other, and none inherits one's garbage.
+ * Runs every contender once a round, until the time is up. Rounds are short, so that the machine
+ * changes little within one. The order zigzags and starts one further along each time, so that
+ * over the rounds each contender follows every other.
  */
-export async function race(runners: Record<string, Runner>, rounds: number): Promise<Times> {
+export async function race(runners: Record<string, Runner>, seconds: number): Promise<Times> {
   const names = Object.keys(runners)
   const times: Times = Object.fromEntries(names.map((name) => [name, []]))
-  for (let round = 0; round < rounds + WARM_UP_ROUNDS; round++) {
+  const began = performance.now()
+  const share = () => (performance.now() - began) / (seconds * 1000)
+  for (let round = 0; share() < 1 || times[names[0]!]!.length < FEWEST_ROUNDS; round++) {
+    const counts = round > 0 && share() > WARM_UP_SHARE
     for (let place = 0; place < names.length; place++) {
       const step = place % 2 ? (place + 1) / 2 : names.length - place / 2
       const name = names[(round + step) % names.length]!
       await runners[name]!.before?.()
-      // Nobody pays for the young garbage of the one before. A full collection would also throw
-      // away compiled code, which no running server does between two queries.
-      globalThis.gc!({ type: 'minor' })
       const start = performance.now()
       await runners[name]!.run()
-      if (round >= WARM_UP_ROUNDS) times[name]!.push(performance.now() - start)
+      if (counts) times[name]!.push(performance.now() - start)
     }
   }
   return times
 }
 
+/** The bounds are by rank, and so assume nothing about how the values are distributed. */
 export function spreadOf(values: readonly number[]): Spread {
   const sorted = values.toSorted((a, b) => a - b)
-  const at = (share: number) => sorted[Math.round(share * (sorted.length - 1))]!
-  return { low: at(0.25), median: at(0.5), high: at(0.75) }
+  const last = sorted.length - 1
+  const low = Math.max(0, Math.floor((sorted.length - 1.96 * Math.sqrt(sorted.length)) / 2 - 0.5))
+  const median = (sorted[Math.floor(last / 2)]! + sorted[Math.ceil(last / 2)]!) / 2
+  return { low: sorted[low]!, median, high: sorted[last - low]! }
 }
 
 /** How many times as fast `ours` is as `theirs`, taken within each round. */
 export function speedRatio(times: Times, ours: string, theirs: string): Spread {
   return spreadOf(times[ours]!.map((time, round) => times[theirs]![round]! / time))
+}
+
+/** For long runs, so that nobody pays for the garbage of the one before. */
+export async function collectGarbage(): Promise<void> {
+  globalThis.gc!()
+}
+
+export function mapValues<T, U>(
+  object: Record<string, T>,
+  map: (value: T) => U,
+): Record<string, U> {
+  return Object.fromEntries(Object.entries(object).map(([name, value]) => [name, map(value)]))
 }

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { sql } from 'kysely'
 import { upsert } from 'kysely-sequelize-bridge'
 import type { Contenders, Db } from './contenders.js'
-import { race, type Runner, type Times } from './race.js'
+import { collectGarbage, mapValues, race, type Runner, type Times } from './race.js'
 
 const ROWS = 10_000
 const CLIENTS = 50
@@ -11,14 +11,18 @@ const START = Date.UTC(2024, 0, 1)
 
 type Reader = (id?: number) => Promise<any[]>
 
+const NAMES = ['Item', 'Größe', '商品', "O'Brien's"]
+
+/** Untidy on purpose: long fractions, nulls, text beyond ASCII, and JSON. */
 export function makeRows(count: number, version = 0) {
   return Array.from({ length: count }, (_, index) => ({
     id: index + 1,
-    name: `Item ${index}`,
-    note: `A note of ordinary length about item ${index}, version ${version}.`,
+    name: `${NAMES[index % NAMES.length]} ${index}`,
+    note: index % 5 ? `A note of ordinary length about item ${index}, version ${version}.` : null,
     quantity: index % 500,
-    price: (index % 9000) / 4,
+    price: index % 11 ? index / 3 : null,
     active: index % 3 === 0,
+    details: index % 2 ? { size: index % 7, colours: ['red', 'écru'] } : null,
   }))
 }
 
@@ -69,7 +73,17 @@ function content(rows: any[]): unknown[] {
     const times = [row.createdAt ?? row.created_at, row.updatedAt ?? row.updated_at].map(
       (time) => +new Date(time),
     )
-    return [row.id, row.name, row.note, row.quantity, row.price, Boolean(row.active), ...times]
+    const details = typeof row.details === 'string' ? JSON.parse(row.details) : row.details
+    return [
+      details,
+      row.id,
+      row.name,
+      row.note,
+      row.quantity,
+      row.price,
+      Boolean(row.active),
+      ...times,
+    ]
   })
 }
 
@@ -87,45 +101,36 @@ export async function readKeys(read: Reader, count: number, offset = 0): Promise
 export async function selectByKey(contenders: Contenders): Promise<Times> {
   const all = readers(contenders)
   await assertSameRows(all, 77)
-  for (const read of Object.values(all)) await readKeys(read, 2000)
-  return race(
-    mapValues(all, (read) => ({
-      before: () => readKeys(read, 30),
-      run: () => readKeys(read, 150),
-    })),
-    96,
-  )
+  return race(mapValues(all, byKeys), 20)
 }
 
-/** Large reads leave old garbage too. After collecting it, one read warms the code up again. */
-async function settle(read: Reader): Promise<void> {
-  globalThis.gc!()
-  await read()
-}
+/** The untimed selects wake the contender's own server process. */
+export const byKeys = (read: Reader): Runner => ({
+  before: () => readKeys(read, 3),
+  run: () => readKeys(read, 20),
+})
 
 export async function readMany(contenders: Contenders): Promise<Times> {
-  const all = readers(contenders)
+  const { prepared: _, ...all } = readers(contenders)
   await assertSameRows(all, undefined)
   return race(
-    mapValues(all, (read) => ({
-      before: () => settle(read),
-      run: async () => [await read(), await read()],
-    })),
-    32,
+    mapValues(all, (read) => ({ run: () => read() })),
+    35,
   )
 }
 
 export function concurrentClients(contenders: Contenders): Promise<Times> {
-  const clients = (read: Reader): Runner => ({
+  const { plain, twin, own, peer } = readers(contenders)
+  const clients = (read: Reader | undefined): Runner => ({
     run: () =>
-      Promise.all(Array.from({ length: CLIENTS }, (_, client) => readKeys(read, 20, client * 20))),
+      Promise.all(Array.from({ length: CLIENTS }, (_, client) => readKeys(read!, 4, client * 4))),
   })
-  return race(mapValues(readers(contenders), clients), 24)
+  return race(mapValues({ plain, twin, own, peer }, clients), 20)
 }
 
 export async function threeWrites(contenders: Contenders): Promise<Times> {
-  const { Item } = contenders
-  const TRANSACTIONS = 60
+  const { Item, plain, twin, prepared, peer, own } = contenders
+  const TRANSACTIONS = 5
   let written = 0
   const repeat = (transact: () => Promise<void>): Runner => ({
     async run() {
@@ -144,40 +149,45 @@ export async function threeWrites(contenders: Contenders): Promise<Times> {
         }
       }),
     )
-  const orm = repeat(() =>
-    Item.sequelize!.transaction(async (transaction) => {
-      for (const id of [1, 2, 3]) await Item.increment('quantity', { where: { id }, transaction })
-    }),
-  )
   const before = await Item.sum('quantity')
-  const times = await race({ ...mapValues(kyselies(contenders), through), orm }, 21)
+  const times = await race(mapValues({ plain, twin, prepared, peer, own }, through), 15)
   assert.equal(await Item.sum('quantity'), before + written)
   return times
 }
 
-/** Half of the rows are stored already. */
+export const UPDATED = ['name', 'note', 'quantity', 'price', 'active', 'details', 'updatedAt']
+
+/** Half of the rows are stored already. In the `mixed` ones, every tenth omits its null note. */
 export async function bulkUpsert(contenders: Contenders): Promise<Times> {
   const { Item, models } = contenders
-  const updateOnDuplicate = ['name', 'note', 'quantity', 'price', 'active', 'updatedAt']
-  const runners: Record<string, Runner> = {}
-  for (const count of [ROWS, 10 * ROWS]) {
-    const rows = makeRows(count, 1)
-    const writers: Record<string, () => Promise<unknown>> = {
-      models: () => upsert(models, 'item', rows),
-      orm: () => Item.bulkCreate(rows, { updateOnDuplicate }),
-    }
-    for (const [name, run] of Object.entries(writers)) {
-      runners[`${name} ${count}`] = { before: () => fill(contenders, count / 2), run }
-      await fill(contenders, count / 2).then(run)
-      const stored = await models
-        .selectFrom('item')
-        .select(Object.keys(rows[0]!))
-        .orderBy('id')
-        .execute()
-      assert.deepEqual(stored, rows, name)
-    }
+  const [rows, tenfold] = [makeRows(ROWS, 1), makeRows(10 * ROWS, 1)]
+  const mixed = rows.map(({ note, ...row }, index) => (index % 10 ? { ...row, note } : row))
+  const writers: Record<string, [expected: typeof rows, run: () => Promise<unknown>]> = {
+    upsert: [rows, () => upsert(models, 'item', rows)],
+    mixed: [rows, () => upsert(models, 'item', mixed)],
+    tenfold: [tenfold, () => upsert(models, 'item', tenfold)],
+    bulkCreate: [rows, () => Item.bulkCreate(mixed, { updateOnDuplicate: UPDATED })],
   }
-  return race(runners, 7)
+  const runners = mapValues(writers, ([expected, run]) => ({
+    before: () => fill(contenders, expected.length / 2).then(collectGarbage),
+    run,
+  }))
+  for (const [name, { before, run }] of Object.entries(runners)) {
+    await before().then(run)
+    const stored = models.selectFrom('item').select(Object.keys(rows[0]!)).orderBy('id')
+    assert.deepEqual(await stored.execute(), writers[name]![0], name)
+  }
+  return race(runners, 20)
+}
+
+export function streamAll({ models }: Contenders): Promise<Times> {
+  const query = models.selectFrom('item').selectAll()
+  const stream = async () => {
+    let seen = 0
+    for await (const _ of query.stream()) seen++
+    assert.equal(seen, ROWS)
+  }
+  return race({ stream: { run: stream }, execute: { run: () => query.execute() } }, 5)
 }
 
 /** The most, in MB, that the live heap grows while a slow reader streams `count` rows. */
@@ -202,8 +212,4 @@ export async function streamGrowth({ models }: Contenders, count: number): Promi
   }
   assert.equal(seen, count)
   return (peak - before) / 2 ** 20
-}
-
-function mapValues<T, U>(object: Record<string, T>, map: (value: T) => U): Record<string, U> {
-  return Object.fromEntries(Object.entries(object).map(([name, value]) => [name, map(value)]))
 }
