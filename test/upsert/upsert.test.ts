@@ -213,7 +213,10 @@ onEveryEngine('upsert', (database) => {
       fc.string({ unit: 'grapheme' }),
       fc.constantFrom('NULL', '{"a":1}', '\\"', '\n\t'),
     )
-    for (const x of [short, any]) {
+    const long = fc
+      .tuple(fc.integer(), fc.integer({ min: -14, max: 6 }))
+      .map(([n, power]) => (n / 3) * 10 ** power + 0)
+    for (const x of [short, long, any]) {
       const rows = fc
         .sample(fc.record({ x, text }), { seed: 12, numRuns: 3000 })
         .map((row, index) => ({ ...row, id: index + 1, same: 0.1 }))

@@ -2,8 +2,8 @@ import { sql, type Expression, type OperationNode } from 'kysely'
 import type { Batch } from '../batches.js'
 import { valuesList } from './shape.js'
 
-/** SQLite reads a fraction in text up to one bit off, but divides two integers exactly. */
-const SCALE = 1e6
+/** The largest divisor that SQLite reads as an integer. */
+const MAX_DIVISOR = 2 ** 62
 
 /** One JSON text is much cheaper to bind and to prepare than one parameter for each cell. */
 export function fromJson(batch: Batch): OperationNode {
@@ -17,13 +17,18 @@ export function fromJson(batch: Batch): OperationNode {
       cells.push(sql.val(first))
       continue
     }
-    const isScaled = !values.every(survivesJson)
-    if (isScaled && !values.every(survivesScaling)) return valuesList(batch)
-    const cell = `json_extract(value, '$[${columns.length}]')`
-    cells.push(sql.raw(isScaled ? `cast(${cell} as real) / ${SCALE}` : cell))
-    columns.push(
-      isScaled ? values.map((value) => value && Math.round((value as number) * SCALE)) : values,
+    const cell = (own: unknown[]): string => `json_extract(value, '$[${columns.push(own) - 1}]')`
+    if (values.every(survivesJson)) {
+      cells.push(sql.raw(cell(values)))
+      continue
+    }
+    const divisors = values.map((value) => (survivesJson(value) ? null : divisorFor(value)))
+    if (divisors.includes(undefined)) return valuesList(batch)
+    const whole = cell(
+      values.map((value, row) => (divisors[row] ? (value as number) * divisors[row] ** 2 : value)),
     )
+    const divisor = cell(divisors)
+    cells.push(sql.raw(`coalesce(${whole} * 1.0 / ${divisor} / ${divisor}, ${whole})`))
   }
   if (columns.length === 0) return valuesList(batch)
   const tuples = rows.map((_, row) => columns.map((values) => values[row]))
@@ -37,8 +42,13 @@ function survivesJson(value: unknown): boolean {
   return value === null || typeof value === 'boolean' || Number.isSafeInteger(value)
 }
 
-function survivesScaling(value: unknown): boolean {
-  if (typeof value !== 'number') return value === null
-  const scaled = Math.round(value * SCALE)
-  return Number.isSafeInteger(scaled) && scaled / SCALE === value
+/**
+ * SQLite reads a fraction in text up to one bit off. So it is sent as a whole number, to be divided
+ * twice by this power of two, which is exact. Undefined for a value that cannot be sent so.
+ */
+function divisorFor(value: unknown): number | undefined {
+  if (typeof value !== 'number' || !(Math.abs(value) < Number.MAX_SAFE_INTEGER)) return undefined
+  for (let divisor = 4; divisor <= MAX_DIVISOR; divisor *= 16)
+    if (Number.isInteger(value * divisor * divisor)) return divisor
+  return undefined
 }
