@@ -11,8 +11,9 @@ import { mapChildren, raw } from '../util/nodes.js'
 
 /** The SQL of a node that has been compiled once, with its values written out for the engine. */
 export function inlineSql({ engine, subDialect }: Bridge, compiled: RootOperationNode): string {
+  const compiler = subDialect.createQueryCompiler()
   const compile = (node: OperationNode): string =>
-    subDialect.createQueryCompiler().compileQuery(node as RootOperationNode, createQueryId()).sql
+    compiler.compileQuery(node as RootOperationNode, createQueryId()).sql
   const statement = compile(compiled)
   const literal = (value: unknown): OperationNode => raw([engine.literal(value, statement)])
   const inline = (node: OperationNode): OperationNode => {

@@ -1,6 +1,6 @@
 import { CompiledQuery, type QueryResult } from 'kysely'
 import type { Command } from '../engines/engine.js'
-import type { Row } from '../util/objects.js'
+import { extended, type Row } from '../util/objects.js'
 import { Attempt } from './execution/attempt.js'
 import { execute, run } from './execution/execute.js'
 import { loadingStream } from './execution/loading-stream.js'
@@ -39,7 +39,7 @@ export class BridgeConnection extends LazyConnection implements ConnectionWithOp
     if (command.quiet) return instead()
     // Kysely adds its log by wrapping `executeQuery`, so a command has to pass through there.
     const query = withPlan(compiled.query, { instead })
-    return this.executeQuery(Object.freeze({ ...compiled, query }))
+    return this.executeQuery(extended(compiled, { query }))
   }
 
   /** Kysely calls this before a statement that it may cancel. The engine asks the server later. */

@@ -46,9 +46,8 @@ class ModelDialect extends KyselySequelizeDialect {
     const { sequelize, models } = this.#config
     const { grammar } = engineOf(sequelize)
     const compiler = super.createQueryCompiler()
-    return {
-      compileQuery: (node, id) => compiler.compileQuery(mapQuery(node, models, grammar), id),
-    }
+    const setting = { catalog: models, grammar, compiler }
+    return { compileQuery: (node, id) => compiler.compileQuery(mapQuery(node, setting), id) }
   }
 }
 

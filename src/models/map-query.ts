@@ -1,8 +1,6 @@
 import type { RootOperationNode } from 'kysely'
 import { isEnforcing, noteOf, withPlan } from '../dialect/index.js'
-import type { Grammar } from '../engines/engine.js'
 import { isStatement } from '../util/statements.js'
-import type { Catalog } from './catalog/catalog.js'
 import { rowFinisher } from './load/finish-rows.js'
 import { loaderOf } from './load/loader.js'
 import { namesModel, needsVetting, withoutOptions } from './plain-query.js'
@@ -21,14 +19,14 @@ import { runChecks } from './values/validation.js'
  */
 export function mapQuery(
   node: RootOperationNode,
-  catalog: Catalog,
-  grammar: Grammar,
+  { catalog, grammar, compiler }: Pick<Context, 'catalog' | 'grammar' | 'compiler'>,
 ): RootOperationNode {
   const options = noteOf(node)?.rootOptions ?? {}
   const context: Context = {
     root: node,
     catalog,
     grammar,
+    compiler,
     options,
     now: new Date(),
     scopes: new Map(),

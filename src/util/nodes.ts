@@ -14,6 +14,7 @@ import type {
   ValueNode,
   WhereNode,
 } from 'kysely'
+import { extended } from './objects.js'
 
 // Kysely's factories freeze every node, which costs more than the rest of mapping a short query.
 
@@ -171,7 +172,7 @@ export function mapChildren<T extends OperationNode>(
   map: (child: OperationNode) => OperationNode,
 ): T {
   if (holdsValues(node)) return node
-  const copy = { ...node } as Record<string, unknown>
+  const copy = extended(node) as Record<string, unknown>
   for (const key in copy) {
     const value = copy[key]
     if (typeof value !== 'object') continue

@@ -61,3 +61,11 @@ export function copyOf<T>(value: T): T {
   for (const key in copy) if (typeof copy[key] === 'object') copy[key] = copyOf(copy[key])
   return copy as T
 }
+
+/**
+ * As `{ ...object, ...changes }`. V8 gives a spread copy that gains a property a shape of its own,
+ * which takes microseconds to make and slows every later read. Use this on each query's way.
+ */
+export function extended<T extends object>(object: T, changes?: Partial<T>): T {
+  return Object.assign({}, object, changes)
+}

@@ -30,13 +30,14 @@ export class Attempt {
     const { sequelize } = connection.config
     const { logging } = connection.options
     const { raw, transaction } = target
+    const { compiled, searchPath } = statement
     this.connection = connection
     this.command = command
     this.borrowed = command ? undefined : target.borrowed
     this.statement = statement
     this.target = target
     if (isReported(sequelize, logging)) {
-      this.report = new QueryReport(sequelize, raw, { ...statement, transaction, logging })
+      this.report = new QueryReport(sequelize, raw, { compiled, searchPath, transaction, logging })
     }
   }
 

@@ -7,7 +7,7 @@ import { connectionState } from '../../engines/connection-state.js'
 import type { BoundStatement, Statement } from '../../engines/engine.js'
 import { isPlainSelect, isSelect } from '../../engines/sql-text.js'
 import type { Unlock } from '../../util/lock.js'
-import type { Row } from '../../util/objects.js'
+import { extended, type Row } from '../../util/objects.js'
 import { ignore } from '../../util/promises.js'
 import { planOf, type Select } from '../options/channel.js'
 import type { LazyConnection } from '../transactions/lazy-connection.js'
@@ -155,7 +155,7 @@ export function bind({ connection, target, statement, command, report }: Attempt
     ? ({ run: () => perform(target.raw, statement) } as BoundStatement)
     : connection.engine.bind(
         target.raw,
-        command ? { ...statement, searchPath: undefined } : statement,
+        command ? extended(statement, { searchPath: undefined }) : statement,
       )
   report?.logStart()
   return bound

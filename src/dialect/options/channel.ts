@@ -10,7 +10,7 @@
 // connection. It also shows the others to `bridgeOf`, for code that has a Kysely but no query.
 
 import type { CompiledQuery, OperationNode, QueryResult, SelectModifierNode } from 'kysely'
-import type { Row } from '../../util/objects.js'
+import { extended, type Row } from '../../util/objects.js'
 import type { CompileOptions } from './options.js'
 
 export type Select = (compiled: CompiledQuery) => Promise<Row[]>
@@ -54,8 +54,10 @@ export function withCompileOptions<T extends OperationNode>(node: T, options: Co
   const { endModifiers = [] } = node as { endModifiers?: Modifiers }
   const note = noteNode({ options })
   const modifier =
-    node.kind === 'SelectQueryNode' ? { kind: 'SelectModifierNode', rawModifier: note } : note
-  return { ...node, endModifiers: [...endModifiers, modifier] }
+    node.kind === 'SelectQueryNode'
+      ? ({ kind: 'SelectModifierNode', rawModifier: note } as OperationNode)
+      : note
+  return withModifiers(node, [...endModifiers, modifier])
 }
 
 /** The reverse of {@link withCompileOptions}: a query as it was written, and its options if any. */
@@ -63,20 +65,31 @@ export function takeCompileOptions<T extends OperationNode>(node: T): [T, Compil
   let options: CompileOptions | undefined
   const kept = (node as { endModifiers?: Modifiers }).endModifiers?.filter((modifier) => {
     const own = noteOf((modifier as SelectModifierNode).rawModifier ?? modifier)?.options
-    if (own) options = { ...options, ...own }
+    if (own) options = options ? extended(options, own) : own
     return !own
   })
-  return kept ? [{ ...node, endModifiers: kept.length > 0 ? kept : undefined }, options] : [node]
+  return kept ? [withModifiers(node, kept.length > 0 ? kept : undefined), options] : [node]
+}
+
+function withModifiers<T extends OperationNode>(node: T, endModifiers: Modifiers): T {
+  return Object.assign(extended(node), { endModifiers })
 }
 
 /** Options for a whole statement, raw SQL included. Those that the node has already win. */
 export function withRootOptions<T extends OperationNode>(node: T, options: CompileOptions): T {
   const note = noteOf(node)
-  return { ...node, [NOTE]: { ...note, rootOptions: { ...options, ...note?.rootOptions } } }
+  const rootOptions = note?.rootOptions ? extended(options, note.rootOptions) : options
+  return withNote(node, { rootOptions })
 }
 
 export function withPlan<T extends OperationNode>(node: T, plan: QueryPlan): T {
-  return { ...node, [NOTE]: { ...noteOf(node), plan } }
+  return withNote(node, { plan })
+}
+
+function withNote<T extends OperationNode>(node: T, added: Partial<Note>): T {
+  const copy: T & { [NOTE]?: Partial<Note> } = extended(node)
+  copy[NOTE] = extended(noteOf(node) ?? {}, added)
+  return copy
 }
 
 export function planOf({ query }: CompiledQuery): QueryPlan {

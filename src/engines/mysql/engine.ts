@@ -1,7 +1,8 @@
-import { MysqlAdapter, MysqlIntrospector, MysqlQueryCompiler } from 'kysely'
+import { MysqlAdapter, MysqlIntrospector } from 'kysely'
 import type { Sequelize } from 'sequelize'
 import { ormDateFormat } from '../../sequelize/dates.js'
 import type { RawConnection } from '../../sequelize/internals.js'
+import { QuickMysqlCompiler } from '../compilers.js'
 import type { Cursor, Damage, Engine, TransactionSyntax } from '../engine.js'
 import { toScalar, type Scalar } from '../parameters.js'
 import { pooledSource } from '../pooled-source.js'
@@ -49,7 +50,7 @@ function createEngine(
     name,
     subDialect: {
       createAdapter: () => new MysqlAdapter(),
-      createQueryCompiler: () => new MysqlQueryCompiler(),
+      createQueryCompiler: () => new QuickMysqlCompiler(),
       createIntrospector: (db) => new MysqlIntrospector(db),
     },
     grammar: mysqlGrammar(sequelize),

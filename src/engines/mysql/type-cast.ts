@@ -1,5 +1,4 @@
 import type { EventEmitter } from 'node:events'
-import { isDeepStrictEqual } from 'node:util'
 import type { Sequelize } from 'sequelize'
 import { fixedOffsetMinutes } from '../../sequelize/dates.js'
 import { timezoneOf } from '../../sequelize/settings.js'
@@ -33,6 +32,7 @@ const TYPE_NAMES: Readonly<Record<number, string>> = {
 type TypeCast = (field: { type: string; string(): string }, next: () => void) => unknown
 
 const DAY = '2021-01-31'
+const LAST_SECOND = `${DAY} 23:58:59`
 const DATES_AS_TEXT = ['DATE']
 
 export type TypeCastShortcut = (config: Mysql2Config, command: Mysql2Command) => void
@@ -51,29 +51,32 @@ export function typeCastShortcut(sequelize: Sequelize): TypeCastShortcut {
     (typeCast as TypeCast | undefined)?.name === 'bound _typecast' &&
     isStockParser(mysqlTypeCast(sequelize), 'mysql typeCast')
 
-  const decodesAlike = (config: Mysql2Config, { columnType }: Field): boolean => {
+  const moment = Date.parse(`${DAY}T23:58:59${timezone}`)
+
+  const decodesAlike = (config: Mysql2Config, columnType: number): boolean => {
     const type = TYPE_NAMES[columnType]
     if (type !== 'DATETIME' && type !== 'DATE') return !!type && !hasMysqlParser(sequelize, type)
     // An app may replace the stock parser, or file a type of its own under the same name.
-    const reads = (text: string, expected: unknown): boolean =>
-      isDeepStrictEqual(
-        (config.typeCast as TypeCast)({ type, string: () => text }, ignore),
-        expected,
-      )
+    const read = (text: string): unknown =>
+      (config.typeCast as TypeCast)({ type, string: () => text }, ignore)
     if (type === 'DATE') {
-      return isStockParser(declaredParser('mysql', 'DATEONLY'), 'mysql DATE') && reads(DAY, DAY)
+      return isStockParser(declaredParser('mysql', 'DATEONLY'), 'mysql DATE') && read(DAY) === DAY
     }
-    return (
-      hasFixedOffset &&
-      config.timezone === timezone &&
-      isStockParser(declaredParser('mysql', 'DATE'), 'mysql DATETIME') &&
-      reads(`${DAY} 23:58:59`, new Date(`${DAY}T23:58:59${timezone}`))
-    )
+    if (!hasFixedOffset || config.timezone !== timezone) return false
+    if (!isStockParser(declaredParser('mysql', 'DATE'), 'mysql DATETIME')) return false
+    const date = read(LAST_SECOND)
+    return date instanceof Date && date.constructor === Date && date.getTime() === moment
   }
 
   const canSkip = (config: Mysql2Config, fields: readonly Field[]): boolean => {
     try {
-      return hasOrmDecoding(config) && fields.every((field) => decodesAlike(config, field))
+      const columnTypes = fields.map(({ columnType }) => columnType)
+      return (
+        hasOrmDecoding(config) &&
+        columnTypes.every(
+          (type, at) => columnTypes.indexOf(type) < at || decodesAlike(config, type),
+        )
+      )
     } catch {
       // An app's parser may want more of a field than the sample has.
       return false

@@ -46,6 +46,7 @@ export interface PgClient extends EventEmitter, PgTypes {
   readonly connection?: PgConnection
   readonly native?: { cancel(callback: Callback<void>): void }
   query(query: PgQuery, callback: Callback<PgResult | PgResult[]>): void
+  query(text: string, values: PgQuery['values'], callback: Callback<PgResult | PgResult[]>): void
   query(cursor: object): unknown
 }
 
@@ -61,7 +62,11 @@ export const stateOfClient = connectionState<{
 
 /** Text with several statements answers with a list. */
 export function send(client: PgClient, query: PgQuery): Promise<PgResult | PgResult[]> {
-  return fromCallback((done) => client.query(query, done))
+  const { text, values, name, types } = query
+  // pg copies an object slowly, by its descriptors, so a statement with no settings goes as text.
+  return fromCallback((done) =>
+    (name ?? types) ? client.query(query, done) : client.query(text, values, done),
+  )
 }
 
 export function lastResult(results: PgResult | PgResult[]): PgResult {

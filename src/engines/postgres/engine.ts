@@ -3,6 +3,7 @@ import type { Sequelize } from 'sequelize'
 import { ormDateFormat } from '../../sequelize/dates.js'
 import { isServerBefore } from '../../sequelize/settings.js'
 import { ignore } from '../../util/promises.js'
+import { QuickPostgresCompiler } from '../compilers.js'
 import type { Command, Damage, Engine, TransactionSyntax } from '../engine.js'
 import { pooledSource } from '../pooled-source.js'
 import { splitAfterDollars, postgresScanner } from '../sql-text.js'
@@ -24,7 +25,7 @@ export function createPostgresEngine(sequelize: Sequelize): Engine {
     name: 'postgres',
     subDialect: {
       createAdapter: () => new kysely.PostgresAdapter(),
-      createQueryCompiler: () => new kysely.PostgresQueryCompiler(),
+      createQueryCompiler: () => new QuickPostgresCompiler(),
       createIntrospector: (db) => new kysely.PostgresIntrospector(db),
     },
     grammar: {

@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto'
+import { extended } from '../../util/objects.js'
 import { ignore } from '../../util/promises.js'
 import { StatementCache } from '../statement-cache.js'
 import {
@@ -27,7 +28,7 @@ export async function sendPrepared(
   const evicted = known ? undefined : cache.add(query.text, name)
   if (evicted) await deallocate(client, evicted)
   try {
-    return await send(client, { ...query, name })
+    return await send(client, extended(query, { name }))
   } catch (error) {
     if (!MAYBE_STALE.test((error as PgError).code ?? '')) throw error
     cache.delete(query.text)

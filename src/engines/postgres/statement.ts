@@ -28,7 +28,8 @@ export function bindPostgres(
   }
   const encoded = compiled.parameters.map(encode)
   const values = client.native ? encoded.map(asNativeText) : encoded
-  const query: PgQuery = { text: compiled.sql, values, types: typesFor(client) }
+  const types = isSelect(compiled) ? typesFor(client) : undefined
+  const query: PgQuery = { text: compiled.sql, values, types }
   return {
     async run() {
       // In a transaction, asking could take its snapshot early. There a kill closes the connection.

@@ -29,7 +29,7 @@ export function associationNode(association: AssociationUse, part: AssociationPa
   // Kysely's compiler reads the operator as text. Left empty, it would give a select with no link.
   // `DeduplicateJoinsPlugin` tells two joins apart by the other fields.
   const operator = { path: association.path, from: association.from, toString: refuseUnmapped }
-  return { ...noteNode({ association, part }), operator } as OperationNode
+  return Object.assign(noteNode({ association, part }), { operator })
 }
 
 export function associationAt(

@@ -19,14 +19,18 @@ export interface Link extends Hop {
 export function linkOf(association: Association): Link {
   const { target: model, foreignKey, associationType } = association
   const { sourceKey, targetKey, otherKey, scope, through } = joinFieldsOf(association)
-  const link = { association, model, scope }
   if (through) {
-    const hop = { model: through.model, scope: through.scope, previousKey: sourceKey }
-    return { ...link, previousKey: otherKey, key: targetKey, through: { ...hop, key: foreignKey } }
+    const hop = {
+      model: through.model,
+      scope: through.scope,
+      previousKey: sourceKey,
+      key: foreignKey,
+    }
+    return { association, model, scope, previousKey: otherKey, key: targetKey, through: hop }
   }
   return associationType === 'BelongsTo'
-    ? { ...link, previousKey: foreignKey, key: targetKey }
-    : { ...link, previousKey: sourceKey, key: foreignKey }
+    ? { association, model, scope, previousKey: foreignKey, key: targetKey }
+    : { association, model, scope, previousKey: sourceKey, key: foreignKey }
 }
 
 /** An include that a scope adds to every query. */

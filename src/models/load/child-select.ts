@@ -1,5 +1,4 @@
 import { createQueryId, type CompiledQuery, type OperationNode, type SelectQueryNode } from 'kysely'
-import { engineOf } from '../../engines/index.js'
 import {
   KEY_PLACE,
   KEY_VALUE,
@@ -16,6 +15,7 @@ import {
   tableNode,
   whereWith,
 } from '../../util/nodes.js'
+import { extended } from '../../util/objects.js'
 import type { Include } from '../resolve/include.js'
 import { keepDecodedColumns } from '../values/decode.js'
 import { relationOf, type Source } from '../values/relation.js'
@@ -88,17 +88,16 @@ export class ChildSelect {
     const condition = isByValue
       ? syntax.among(childKey, keys as string[])
       : binary(around(syntax.operand ?? ['', ''], keyColumn(KEY_VALUE)), '=', childKey)
-    const { from, selections, where, ...select } = perParent(this.#select, parent, this.#hasWindows)
-    const linked: SelectQueryNode = {
-      ...select,
+    const select = perParent(this.#select, parent, this.#hasWindows)
+    const { from, selections, where } = select
+    const linked = extended(select, {
       selections: [...selections!, selection(aliased(label, PARENT))],
       from: isByValue ? from : { ...from!, froms: [syntax.table(keys, origin), ...from!.froms] },
       where: whereWith(where, [condition]),
-    }
+    })
     const isRanked = this.#page && !this.pageToCut
     const query = isRanked ? ranked(linked, parent, this.#page, this.#anyOrder(parent)) : linked
-    const { subDialect } = engineOf(context.catalog.sequelize)
-    return subDialect.createQueryCompiler().compileQuery(query, createQueryId())
+    return context.compiler.compileQuery(query, createQueryId())
   }
 
   #anyOrder(parent: OperationNode): OperationNode[] {

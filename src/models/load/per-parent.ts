@@ -3,6 +3,7 @@
 
 import type { AggregateFunctionNode, OperationNode, RawNode, SelectQueryNode } from 'kysely'
 import { childrenOf, mapChildren, type Mutable } from '../../util/nodes.js'
+import { extended } from '../../util/objects.js'
 
 const AGGREGATE_CALL =
   /\b((count(_big)?|sum|avg|total|every|\w+_agg|json_\w*agg|group_concat|jsonb?_group_\w+|(bool|bit)_(and|or)|std\w*|var(iance|_\w+))\s*\(|(min|max)\s*\((?![^()]*,))/i
@@ -71,7 +72,7 @@ export function perParent(
   hasWindows: boolean,
 ): SelectQueryNode {
   const { groupBy, distinctOn, orderBy, selections } = select
-  const query: Mutable<SelectQueryNode> = { ...select }
+  const query: Mutable<SelectQueryNode> = extended(select)
   if (hasWindows) {
     query.selections = selections!.map((one) => partitioned(one, parent))
     query.orderBy = orderBy && partitioned(orderBy, parent)

@@ -1,5 +1,6 @@
 import type { ReferenceNode, SelectQueryNode } from 'kysely'
 import { nameOf, selection, STAR, tableNode, whereWith } from '../../util/nodes.js'
+import { extended } from '../../util/objects.js'
 import { associationAt, type AssociationUse } from '../catalog/association-use.js'
 import { isJunctionJoin, linkJoins } from './association-joins.js'
 import { linkedTable, parentKey, toParent } from './association-links.js'
@@ -37,12 +38,11 @@ export function linkAssociations(
     conditions.unshift(toParent(parentKey({ resolvedKey: key }), first, link.through ?? link))
   }
   const all: ReferenceNode = { kind: 'ReferenceNode', table: tableNode(name), column: STAR }
-  return {
-    ...node,
+  return extended(node, {
     selections: node.selections?.length ? node.selections : [selection(all)],
     from: { kind: 'FromNode', froms: [table, ...others] },
     joins,
     where: whereWith(node.where, conditions),
     endModifiers: node.endModifiers!.filter((one) => !associationAt(one.rawModifier, 'select')),
-  }
+  })
 }

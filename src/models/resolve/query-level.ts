@@ -1,3 +1,4 @@
+import type { QueryCompiler } from 'kysely'
 import { quoteAll } from '../../util/objects.js'
 import type { Catalog } from '../catalog/catalog.js'
 import type { RuleContext } from '../rules/rule.js'
@@ -5,6 +6,8 @@ import { seenThrough, type Column, type Relation, type Source } from '../values/
 
 export interface Context extends Omit<RuleContext, 'modelAt'> {
   readonly catalog: Catalog
+  /** For the statements of includes. Making a compiler costs more than compiling one. */
+  readonly compiler: QueryCompiler
 }
 
 export interface Binding {

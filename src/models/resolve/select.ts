@@ -1,5 +1,6 @@
 import type { OperationNode, OrderByNode, RawNode, ReferenceNode, SelectQueryNode } from 'kysely'
 import { mapChildren, nameOf, raw, unwrap, type Mutable } from '../../util/nodes.js'
+import { extended } from '../../util/objects.js'
 import { encodeComparison } from '../values/comparisons.js'
 import { encodeColumn } from '../values/encode.js'
 import { withJsonRestored } from '../values/json.js'
@@ -30,7 +31,7 @@ export function resolveSelect(
   { onFirstBranch, includes }: SelectHooks,
 ): SelectQueryNode {
   const level = outer.child()
-  const query: Mutable<SelectQueryNode> = { ...node }
+  const query: Mutable<SelectQueryNode> = extended(node)
   if (node.from) {
     query.from = { ...node.from, froms: node.from.froms.map((item) => addSource(item, level)) }
   }
@@ -115,7 +116,7 @@ function outputReference(node: OperationNode, level: QueryLevel): OperationNode 
   const inner = unwrap(node)
   if (inner.kind !== 'ReferenceNode' || (inner as ReferenceNode).table) return undefined
   const column = level.output!.columns.find(({ name }) => name === nameOf(inner))
-  return column && describeReference({ ...inner }, column)
+  return column && describeReference(extended(inner), column)
 }
 
 function resolveHaving(node: OperationNode, level: QueryLevel): OperationNode {

@@ -1,5 +1,6 @@
 import type { AliasNode, OperationNode, ReferenceNode, SelectionNode, TableNode } from 'kysely'
 import { aliased, nameOf, reference, selection, STAR } from '../../util/nodes.js'
+import { extended } from '../../util/objects.js'
 import type { ModelTable } from '../catalog/model-table.js'
 import { cannotFollow, visibleAttributes } from '../scopes/enforced.js'
 import { refusePackedGetters } from '../values/getters.js'
@@ -64,7 +65,7 @@ export function resolveSelections(
         : column
     if (level.context.options.accessors && !(column && column.attribute))
       refusePackedGetters(resolved)
-    output.columns.push({ ...own, name, isExcluded: false })
+    output.columns.push(extended<Column>(own || { name }, { name, isExcluded: false }))
     output.selections.push(selection(written))
   }
   // SQLite reads `order by id` as a selection only if that has an alias. A junction may have an `id` too.

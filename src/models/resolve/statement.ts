@@ -1,6 +1,7 @@
 import type { OperationNode, ParensNode, WithNode } from 'kysely'
 import { takeCompileOptions, type CompileOptions } from '../../dialect/index.js'
 import { nameOf } from '../../util/nodes.js'
+import { extended } from '../../util/objects.js'
 import { isStatement, type StatementNode } from '../../util/statements.js'
 import { RULES } from '../rules/index.js'
 import type { RuleContext } from '../rules/rule.js'
@@ -63,7 +64,7 @@ function enter(around: QueryLevel, own: CompileOptions | undefined): QueryLevel 
   while (parent.isRaw) parent = parent.parent!
   const { context } = around
   return new QueryLevel(
-    own ? { ...context, options: { ...context.options, ...own } } : context,
+    own ? extended(context, { options: extended(context.options, own) }) : context,
     parent,
   )
 }

@@ -1,5 +1,6 @@
 import type { DeleteQueryNode, ListNode, OperationNode, UpdateQueryNode } from 'kysely'
 import { joined, nameOf, type Mutable } from '../../util/nodes.js'
+import { extended } from '../../util/objects.js'
 import { declarationOf, othersOf, targetsOf, type UpdateOrDelete } from '../../util/statements.js'
 import type { Source } from '../values/relation.js'
 import { resolveExpression } from './expression.js'
@@ -24,7 +25,7 @@ export function resolveUpdate(node: UpdateQueryNode, outer: QueryLevel): UpdateQ
       'This update sets nothing: every value is undefined. Skip it, or give it a value.',
     )
   }
-  const query: Mutable<UpdateQueryNode> = { ...node }
+  const query: Mutable<UpdateQueryNode> = extended(node)
   const { level, targets, targetNodes, otherNodes, isIndirect } = resolveTables(query, outer)
   const isJoinedFirst = isIndirect && level.context.grammar.joinsBeforeSet
   query.updates &&= resolveAssignments(query.updates, targets, level, isJoinedFirst)
@@ -40,7 +41,7 @@ export function resolveUpdate(node: UpdateQueryNode, outer: QueryLevel): UpdateQ
 }
 
 export function resolveDelete(node: DeleteQueryNode, outer: QueryLevel): DeleteQueryNode {
-  const query: Mutable<DeleteQueryNode> = { ...node }
+  const query: Mutable<DeleteQueryNode> = extended(node)
   const { level, targets, targetNodes, otherNodes } = resolveTables(query, outer)
   query.from = { ...query.from, froms: targetNodes }
   query.using &&= { ...query.using, tables: otherNodes }

@@ -6,6 +6,7 @@ import type {
   SelectQueryNode,
 } from 'kysely'
 import { aliased, conjunction, nameOf, selection, whereWith } from '../../util/nodes.js'
+import { extended } from '../../util/objects.js'
 import {
   declarationOf,
   matchOf,
@@ -49,7 +50,8 @@ export function hideRows(node: StatementNode, context: RuleContext): StatementNo
   const { froms, joins, conditions } = filterTables(node.from.froms, node.joins, (item) =>
     limit(context.modelAt(item, 'read'), context, 'read'),
   )
-  return { ...node, from: { ...node.from, froms }, joins, where: whereWith(node.where, conditions) }
+  const where = whereWith(node.where, conditions)
+  return extended(node, { from: { ...node.from, froms }, joins, where })
 }
 
 /** Which soft-deleted rows a delete takes is left to the soft-delete rule: with `force`, all of them. */
