@@ -1,4 +1,5 @@
 export { associationsOf } from './associations/associations-of.js'
+export type { IncludeHelper, JoinHelper, RelatedHelper } from './associations/types.js'
 export { findAllFrom } from './compose/find-all-from.js'
 export { fromFinder } from './compose/from-finder.js'
 export { hydrate } from './compose/hydrate.js'

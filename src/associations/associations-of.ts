@@ -1,5 +1,4 @@
 import { isModel } from '../sequelize/models.js'
-import type { DeclaredAssociations } from '../types/declared-associations.js'
 import type { ModelClass } from '../types/model-shape.js'
 import { kindOf, type Row } from '../util/objects.js'
 import {
@@ -11,10 +10,7 @@ import {
   type Query,
 } from './builders.js'
 import { readPath, type NamedUse } from './paths.js'
-import type { AssociationHelpers } from './types.js'
-
-/** A generated file's `Associations`, as opposed to the models themselves. */
-type IsGenerated<Given> = [Extract<Given[keyof Given], ModelClass>] extends [never] ? true : false
+import type { IncludeHelper, IsGenerated, JoinHelper, RelatedHelper } from './types.js'
 
 type ModelsFor<Given> =
   IsGenerated<Given> extends true ? { readonly [Key in keyof Given as Key]?: ModelClass } : never
@@ -32,7 +28,12 @@ type ModelsFor<Given> =
  */
 export function associationsOf<Given>(
   models: Given | ModelsFor<Given> | (() => Given | ModelsFor<Given>),
-): AssociationHelpers<IsGenerated<Given> extends true ? Given : DeclaredAssociations<Given>> {
+): {
+  include: IncludeHelper<Given>
+  related: RelatedHelper<Given>
+  innerJoin: JoinHelper<Given, false>
+  leftJoin: JoinHelper<Given, true>
+} {
   let given = typeof models === 'function' && !isModel(models) ? undefined : checked(models)
   const read = (caller: string, path: unknown, options: unknown = {}): NamedUse =>
     readPath((given ??= checked((models as () => unknown)())), path, options, caller)

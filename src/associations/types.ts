@@ -6,13 +6,29 @@ import type {
   SelectQueryBuilder,
   Simplify,
 } from 'kysely'
+import type { DeclaredAssociations } from '../types/declared-associations.js'
+import type { ModelClass } from '../types/model-shape.js'
 
-export interface PathOptions<Alias = string> {
+// An app that emits declarations can name only the interfaces that the package exports. So all else
+// here is a type alias, which the compiler writes out.
+
+/** Whether it is a generated file's `Associations`, as opposed to the models themselves. */
+export type IsGenerated<Given> = [Extract<Given[keyof Given], ModelClass>] extends [never]
+  ? true
+  : false
+
+/**
+ * For each model's key and association: the key of the `target`, whether there are `many`, and the
+ * key of any junction, `through`.
+ */
+type MapOf<Given> = IsGenerated<Given> extends true ? Given : DeclaredAssociations<Given>
+
+type PathOptions<Alias = string> = {
   /** The table or alias that the path starts from, where the query has the model more than once. */
   readonly from?: Alias
 }
 
-export type PathIn<Map> = {
+type PathIn<Map> = {
   [Key in keyof Map & string]: `${Key}.${keyof Map[Key] & string}`
 }[keyof Map & string]
 
@@ -25,7 +41,7 @@ type Split<Path> = Path extends `${infer Key}.${infer Name}`
 
 type NameOf<Path> = Split<Path>[1]
 type Member<Holder, Key> = Holder[Key & keyof Holder]
-type At<Map, Path> = Member<Member<Map, Split<Path>[0]>, NameOf<Path>>
+type At<Given, Path> = Member<Member<MapOf<Given>, Split<Path>[0]>, NameOf<Path>>
 type TargetIn<DB, Type> = Member<Type, 'target'> & keyof DB
 type JunctionIn<DB, Type> = Member<Type, 'through'> & keyof DB
 
@@ -42,13 +58,13 @@ type Nested<Row, Many> = Many extends true ? Row[] : Row | null
 
 type NoSelection = Record<never, never>
 
-export interface Included<Value, Name extends string> extends AliasedExpression<Value, Name> {
+export type Included<Value, Name extends string> = AliasedExpression<Value, Name> & {
   /** Gives the nested value another name in the rows. */
   as<Alias extends string>(alias: Alias): AliasedExpression<Value, Alias>
 }
 
 /** A select, by its mark alone. Asking more of it makes the compiler work out every possible selection. */
-interface Refined {
+type Refined = {
   readonly isSelectQueryBuilder: true
 }
 
@@ -78,15 +94,11 @@ type JoinedTables<DB, Type, Name extends string, IsLeft> = {
 
 type Optional<Table, IsLeft> = IsLeft extends true ? Nullable<Table> : Table
 
-export type Join<Type, Name extends string, IsLeft> = <DB, TB extends keyof DB, O>(
+type Join<Type, Name extends string, IsLeft> = <DB, TB extends keyof DB, O>(
   query: SelectQueryBuilder<DB, TB, O>,
 ) => Joined<DB, TB, O, JoinedTables<DB, Type, Name, IsLeft>>
 
-/**
- * The helpers, as plain functions to be destructured. For each model's key and association, `Map`
- * has the key of the `target`, whether there are `many`, and the key of any junction, `through`.
- */
-export interface AssociationHelpers<Map, Paths extends string = PathIn<Map>> {
+export interface IncludeHelper<Given> {
   /**
    * Selects an association's rows, as a list or as a row or null. They are loaded by one more
    * statement, for all parents at once. `refine` gets a select on the target, in which a limit
@@ -99,16 +111,18 @@ export interface AssociationHelpers<Map, Paths extends string = PathIn<Map>> {
    * ])
    * ```
    */
-  readonly include: <DB, TB extends keyof DB, Path extends Paths, Query extends Refined = Refined>(
+  <DB, TB extends keyof DB, Path extends PathIn<MapOf<Given>>, Query extends Refined = Refined>(
     eb: ExpressionBuilder<DB, TB>,
     path: Path,
-    refine?: ((query: TargetSelect<DB, At<Map, Path>>) => Query) | PathOptions<NoInfer<TB>>,
+    refine?: ((query: TargetSelect<DB, At<Given, Path>>) => Query) | PathOptions<NoInfer<TB>>,
     options?: PathOptions<NoInfer<TB>>,
-  ) => Included<
-    Nested<NestedRow<DB, At<Map, Path>, RowOf<Query>>, Member<At<Map, Path>, 'many'>>,
+  ): Included<
+    Nested<NestedRow<DB, At<Given, Path>, RowOf<Query>>, Member<At<Given, Path>, 'many'>>,
     NameOf<Path>
   >
+}
 
+export interface RelatedHelper<Given> {
   /**
    * A subquery of the outer row's associated rows.
    *
@@ -117,32 +131,29 @@ export interface AssociationHelpers<Map, Paths extends string = PathIn<Map>> {
    * // where exists (select … from "pets" as "pet" where "person"."id" = "pet"."owner_id")
    * ```
    */
-  readonly related: <DB, TB extends keyof DB, Path extends Paths>(
+  <DB, TB extends keyof DB, Path extends PathIn<MapOf<Given>>>(
     eb: ExpressionBuilder<DB, TB>,
     path: Path,
     options?: PathOptions<NoInfer<TB>>,
-  ) => SelectQueryBuilder<
+  ): SelectQueryBuilder<
     DB,
-    TB | TargetIn<DB, At<Map, Path>> | JunctionIn<DB, At<Map, Path>>,
+    TB | TargetIn<DB, At<Given, Path>> | JunctionIn<DB, At<Given, Path>>,
     NoSelection
   >
+}
 
+export interface JoinHelper<Given, IsLeft> {
   /**
-   * For `$call`: joins the target under the association's name.
+   * For `$call`: joins the target under the association's name. A left join keeps a row with
+   * no match, once, with nulls for the target.
    *
    * ```ts
    * db.selectFrom('pet').$call(innerJoin('pet.owner')).select(['name', 'owner.firstName'])
    * // inner join "people" as "owner" on "pet"."owner_id" = "owner"."id"
    * ```
    */
-  readonly innerJoin: <Path extends Paths>(
+  <Path extends PathIn<MapOf<Given>>>(
     path: Path,
     options?: PathOptions,
-  ) => Join<At<Map, Path>, NameOf<Path>, false>
-
-  /** As `innerJoin`, but a row with no match is kept, once, with nulls for the target. */
-  readonly leftJoin: <Path extends Paths>(
-    path: Path,
-    options?: PathOptions,
-  ) => Join<At<Map, Path>, NameOf<Path>, true>
+  ): Join<At<Given, Path>, NameOf<Path>, IsLeft>
 }
