@@ -1,5 +1,6 @@
 import { isSameModel, tableOf, type AssociationUse } from '../models/index.js'
-import { isModel, sequelizeOf, type AnyModel } from '../sequelize/models.js'
+import { haveSameTable, isModel, sequelizeOf, type AnyModel } from '../sequelize/models.js'
+import { baseOf } from '../sequelize/scopes.js'
 import { assertOptionNames, kindOf, quoteAll } from '../util/objects.js'
 
 type Models = Readonly<Record<string, unknown>>
@@ -48,6 +49,13 @@ export function readPath(
     )
   }
   const junction = link.through && keyOfModel(models, link.through.model)
+  const { source } = link.association
+  if (link.through && junction === undefined && !haveSameTable(parent, source)) {
+    throw new Error(
+      `"${parentKey}" is in another schema than the junction of "${path}". Add the model ` +
+        `${link.through.model.name} to the models, with the schema that it should have.`,
+    )
+  }
   return { use: { path, parentKey, parent, link, from }, target, junction }
 }
 
@@ -57,6 +65,6 @@ export function keyOfModel(models: Models, model: AnyModel): string | undefined 
   const exact = keys.find((key) => models[key] === model)
   if (exact !== undefined) return exact
   const alike = keys.filter((key) => isModel(models[key]) && isSameModel(models[key], model))
-  const base = alike.find((key) => Object.hasOwn(models[key] as AnyModel, 'associations'))
+  const base = alike.find((key) => models[key] === baseOf(model))
   return base ?? (alike.length === 1 ? alike[0] : undefined)
 }

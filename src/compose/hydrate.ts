@@ -1,8 +1,9 @@
 import type { Model, ModelStatic } from 'sequelize'
-import { includedBy, storedForm, tableOf, type ModelTable } from '../models/index.js'
+import { originOf, storedForm, tableOf, type ModelTable, type Origin } from '../models/index.js'
 import { sequelizeOf } from '../sequelize/models.js'
 import { setIncluded } from '../sequelize/nested-instances.js'
 import { isPlainObject, kindOf, type Row } from '../util/objects.js'
+import { guardMoved } from './moved-instances.js'
 
 /**
  * Turns rows into stored, unchanged instances, whose getters and `save()` work. What `include` has
@@ -28,15 +29,23 @@ function instanceOf<M extends Model>(model: ModelStatic<M>, row: Row): M {
   const values = toAttributes(tableOf(model), storedForm(row))
   const instance = model.build(values as never, { isNewRecord: false, raw: true })
   for (const [name, value] of Object.entries(row)) {
-    const isAbsent = value === null && Object.hasOwn(model.associations, name)
-    const association = isAbsent ? model.associations[name] : includedBy(value)
-    if (!association) continue
-    const { target } = association
-    const nested = Array.isArray(value)
-      ? hydrate(target, value as Row[])
-      : value && instanceOf(target, value as Row)
-    setIncluded(instance, name, association, nested as Model | Model[] | null)
+    const origin = originOf(value)
+    if (origin) {
+      const nested = Array.isArray(value)
+        ? value.map((one: Row) => nestedInstanceOf(origin, one))
+        : nestedInstanceOf(origin, value as Row)
+      setIncluded(instance, name, origin.association, nested)
+    } else if (value === null && Object.hasOwn(model.associations, name)) {
+      setIncluded(instance, name, model.associations[name]!, null)
+    }
   }
+  return instance
+}
+
+function nestedInstanceOf({ table, schema }: Origin, row: Row): Model {
+  const instance = instanceOf(table.model, row)
+  const own = table.name.schema
+  if (schema !== own) guardMoved(instance, table.model, (found) => (own ?? found) === schema)
   return instance
 }
 

@@ -28,7 +28,10 @@ export function guardMovedInstances(
     if (typeof instance?.save !== 'function') continue
     const attributes = (instance.constructor as AnyModel).getAttributes()
     const model = moved.find((one) => one.getAttributes() === attributes)
-    if (model) guard(executor, instance, model)
+    const isIn = (schema: string): boolean =>
+      `${quoteName(model!, schema)}.${tableTextOn(executor.withoutPlugins(), model!)}` ===
+      tableTextOn(executor, model!)
+    if (model) guardMoved(instance, model, isIn)
     const included = (instance._options.includeNames ?? []).flatMap(
       (name): unknown => (instance.dataValues as Row)[name],
     )
@@ -36,11 +39,16 @@ export function guardMovedInstances(
   }
 }
 
-function guard(executor: QueryExecutor, instance: Model, model: AnyModel): void {
+/** `isIn` says whether the instance was read from the table that a default schema would give. */
+export function guardMoved(
+  instance: Model,
+  model: AnyModel,
+  isIn: (schema: string) => boolean,
+): void {
   for (const method of ROW_METHODS) {
     const own = (instance[method] as (...given: unknown[]) => Promise<unknown>).bind(instance)
     const value = async (...given: unknown[]): Promise<unknown> => {
-      await assertSameTable(executor, model, given[method === 'increment' ? 1 : 0] ?? {})
+      await assertSameTable(model, isIn, given[method === 'increment' ? 1 : 0] ?? {})
       return await own(...given)
     }
     Object.defineProperty(instance, method, { value, configurable: true, writable: true })
@@ -49,16 +57,15 @@ function guard(executor: QueryExecutor, instance: Model, model: AnyModel): void 
 
 /** `withSchema('public')` names the table that Sequelize would find anyway. Only the server knows. */
 async function assertSameTable(
-  executor: QueryExecutor,
   model: AnyModel,
+  isIn: (schema: string) => boolean,
   { transaction, searchPath }: CallOptions,
 ): Promise<void> {
   const sequelize = model.sequelize!
   const options = { transaction, ...(searchPath && { searchPath }), plain: true, useMaster: true }
   const sql = `select ${engineOf(sequelize).defaultSchema} as name`
   const { name } = (await sequelize.query(sql, options)) as unknown as { name: string | null }
-  const found = `${quoteName(model, name ?? '')}.${tableTextOn(executor.withoutPlugins(), model)}`
-  if (found === tableTextOn(executor, model)) return
+  if (isIn(name ?? '')) return
   throw new Error(
     `This ${model.name} was read under withSchema(), but Sequelize would look for its row in the ` +
       "model's own schema. Change it through that Kysely, or read it with Model.schema().",

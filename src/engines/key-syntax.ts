@@ -96,6 +96,8 @@ const mysql: KeySyntax = {
   limits: { parameters: Infinity, bytes: MEGABYTE, keyRows: 2000 },
   exact(family) {
     if (family === 'binary') return ['hex(', ')']
+    // The server prints only six digits of a float, but all of a double's.
+    if (family === 'float') return ['(', ' + 0e0)']
     const isParsed = isNumeric(family) || family === 'timestamp' || family === 'date'
     return isParsed ? ['cast(', ' as char)'] : undefined
   },

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util'
 import {
   DataTypes,
   Utils,
@@ -211,4 +212,8 @@ export function indexPredicate(sequelize: Sequelize, index: IndexDefinition): st
   const generator = generatorOf(sequelize)
   if (!index.where || !generator._dialect.supports.index.where) return undefined
   return generator.whereItemsQuery(index.where) || undefined
+}
+
+export function haveSameTable(one: AnyModel, other: AnyModel): boolean {
+  return one === other || isDeepStrictEqual(tableNameOf(one), tableNameOf(other))
 }

@@ -92,3 +92,19 @@ function someIn(value: unknown, test: EntryTest, key?: PropertyKey): boolean {
   if (!Array.isArray(value) && !isPlainObject(value)) return false
   return Reflect.ownKeys(value).some((inner) => someIn(Reflect.get(value, inner), test, inner))
 }
+
+/** The class that `Model.scope()` or `Model.schema()` made a variant of, or else the model itself. */
+export function baseOf(model: AnyModel): AnyModel {
+  return Object.hasOwn(model, 'associations')
+    ? model
+    : baseOf(Object.getPrototypeOf(model) as AnyModel)
+}
+
+/** A variant of `model`, with its table, and with the scope of `other`. */
+export function withScopeOf(model: AnyModel, other: AnyModel): AnyModel {
+  return Object.defineProperties(class extends (model as new () => object) {}, {
+    name: { value: model.name },
+    scoped: { value: true },
+    _scope: { get: () => scoped(other)._scope },
+  }) as AnyModel
+}

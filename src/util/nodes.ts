@@ -199,3 +199,8 @@ export function nameOf(node: OperationNode): string | undefined {
       return undefined
   }
 }
+
+/** The text of raw SQL, with its strings emptied and a `?` for each node in it. Empty for other nodes. */
+export function textOf(node: OperationNode): string {
+  return (node as Partial<RawNode>).sqlFragments?.join('?').replace(/'[^']*'/g, "''") ?? ''
+}

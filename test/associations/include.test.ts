@@ -98,6 +98,8 @@ onEveryEngine('include', (database) => {
     ['a position', (own: any) => own.select('name').orderBy(sql`1`, 'desc')],
     ['raw text', (own: any) => own.select('name as id').orderBy(sql`id desc`)],
     ['a raw direction', (own: any) => own.select('name as id').orderBy(sql`${sql.ref('id')} desc`)],
+    ['several positions', (own: any) => own.select('name').orderBy(sql`1 desc, 1`)],
+    ['several raw aliases', (own: any) => own.select('name as id').orderBy(sql`owner_id, id desc`)],
     ['distinct rows', (own: any) => own.select('name').distinct().orderBy('name', 'desc')],
   ])('limits in the order of %s', async (_, order) => {
     expect(await pets((own: any) => order(own).limit(2))).toBe('Ada(Zed Tom) Bob(Max) Dee()')
@@ -263,6 +265,11 @@ onEveryEngine('include', (database) => {
       expect(compiling(count)).toThrow(/aggregate without groupBy.*related\(eb, 'person.pets'\)/)
       expect(compiling((own: any) => own.select(sql`max(id)`.as('n')))).toThrow(/aggregate/)
       expect(compiling((own: any) => own.select(sql`rank() over ()`.as('n')))).toThrow(/window/)
+      const selecting = (text: string) => compiling((own: any) => own.select(sql.raw(text).as('n')))
+      expect(selecting('count(*) over (partition by species)')).toThrow(/window/)
+      expect(selecting('count(*) / (select count(*) from pets)')).toThrow(/aggregate/)
+      expect(selecting(`id + (select count(*) from (select 'sum(') t)`)).not.toThrow()
+      expect(compiling((own: any) => own.modifyEnd(sql`limit 1`))).toThrow(/modifyEnd/)
       expect(compiling((own: any) => own.union(own))).toThrow(/no union/)
       expect(compiling(() => db.selectFrom('pet').selectAll())).toThrow(/select that it is given/)
       expect(compiling(() => undefined)).toThrow(/select that it is given, not undefined/)
@@ -290,6 +297,8 @@ onEveryEngine('include', (database) => {
       const outer = db.with('chosen', (cte) => cte.selectFrom('pet').select('id as petId'))
       const refine = (own: any) => own.innerJoin('chosen', 'petId', 'pet.id')
       expect(() => withOne('person.pets', refine, outer as any).compile()).toThrow(/CTE "chosen"/)
+      const inText = (own: any) => own.where(sql`id in (select * from chosen)`)
+      expect(() => withOne('person.pets', inText, outer as any).compile()).toThrow(/CTE "chosen"/)
     })
   })
 })

@@ -51,6 +51,7 @@ onEveryEngine("an include's keys", (database) => {
     ['big integers', [DataTypes.BIGINT], big],
     ['integers of two sizes', [DataTypes.BIGINT, DataTypes.INTEGER], [...big, '1'], ['1', '0']],
     ['decimals', [DataTypes.DECIMAL(30, 2), DataTypes.DECIMAL(30, 4)], [...big, '1.5']],
+    ['floats', [DataTypes.FLOAT], ['0.1', '1.2345678', '1.2345679', '3']],
     ['microseconds', [DataTypes.DATE(6)], times],
     ['days', [DataTypes.DATEONLY], quoted('2020-01-01', '2020-01-02')],
     ['bytes', [binary], ['00ff', '00fe', '41', '61', ''].map(bytes)],

@@ -1,6 +1,6 @@
 import { DeduplicateJoinsPlugin, sql } from 'kysely'
 import { beforeAll, expect, it } from 'vitest'
-import { toLiteral, withOptions } from '../../src/index.js'
+import { hydrate, toLiteral, withOptions } from '../../src/index.js'
 import { itIf, modelKysely, onEveryEngine, plainKysely } from '../support/targets.js'
 import { defineZoo, fillZoo, helpersOf, openZoo, shown, type Zoo } from './zoo.js'
 
@@ -48,6 +48,13 @@ onEveryEngine('related and joins', (database) => {
         boss.exists(related(boss, 'person.cats', { from: 'p' })),
       )
     expect(await shown(outer.where((eb) => eb.exists(bossOwns(eb))))).toBe('')
+  })
+
+  it('refuses raw text that could mean either row of a self-association', async () => {
+    const isBob = (eb: any) =>
+      eb.exists(related(eb, 'person.reports').where(sql`person.full_name = 'Bob'`))
+    expect(() => people().where(isBob).compile()).toThrow(/inner or the outer row/)
+    expect(await shown(db.selectFrom('person as p').select('name').where(isBob))).toBe('Ada')
   })
 
   it('works in a write, and in a finder', async () => {
@@ -135,5 +142,25 @@ onEveryEngine('related and joins', (database) => {
       ])
       .where('person.id', '=', 1)
     expect(await shown(query)).toBe('Dee(Own)(Own)(Dee)')
+    const [moved] = hydrate(
+      zoo.models.person,
+      await query
+        .clearSelect()
+        .select((eb: any) => include(eb, 'person.pets', { from: 'person' }))
+        .execute(),
+    )
+    await expect(moved.pets[0].update({ name: 'Lost' })).rejects.toThrow(/read under withSchema/)
+
+    const keyed = Object.fromEntries(
+      Object.entries(zoo.models).map(([key, one]) => [key, one.schema('tenant')]),
+    )
+    const own = helpersOf(keyed)
+    const ada = modelKysely(zoo.sequelize, keyed).selectFrom('person').where('id', '=', 1)
+    const rows = await ada.select((eb) => own.include(eb, 'person.dogs')).execute()
+    expect(rows).toMatchObject([{ dogs: [{ name: 'Own' }] }])
+    await hydrate(keyed.person!, rows)[0].dogs[0].update({ name: 'Saved' })
+    const found = await Promise.all([zoo.models.pet, keyed.pet!].map((one) => one.findByPk(1)))
+    expect(found.map(({ name }) => name)).toEqual(['Rex', 'Saved'])
+    expect(() => ada.$call(own.innerJoin('person.fans'))).toThrow(/Add the model follows/)
   })
 })

@@ -9,6 +9,7 @@ import {
   type AnyModel,
   type TableName,
 } from '../../sequelize/models.js'
+import { withScopeOf } from '../../sequelize/scopes.js'
 import { sharedByCopies } from '../../util/copies.js'
 import { binary, reference, valueNode } from '../../util/nodes.js'
 import { linkOf, type Link } from './associations.js'
@@ -38,7 +39,7 @@ export class ModelTable {
   readonly #byColumn: ReadonlyMap<string, Attribute>
   readonly #cache = new Map<unknown, unknown>()
   readonly #sharers = new Map<string, Attribute[]>()
-  #keepingScope: ModelTable | undefined
+  readonly #variants = new WeakMap<AnyModel, ModelTable>()
 
   constructor(model: AnyModel, keepsScope = false) {
     const sequelize = model.sequelize!
@@ -74,8 +75,11 @@ export class ModelTable {
     return this.#source === metadataOf(this.model).tableAttributes
   }
 
-  get keepingScope(): ModelTable {
-    return (this.#keepingScope ??= new ModelTable(this.model, true))
+  /** This table under the scope of a variant of its model, which then holds without `enforce` too. */
+  scopedAs(variant: AnyModel): ModelTable {
+    if (!this.#variants.has(variant))
+      this.#variants.set(variant, new ModelTable(withScopeOf(this.model, variant), true))
+    return this.#variants.get(variant)!
   }
 
   attribute(name: string): Attribute | undefined {

@@ -16,8 +16,13 @@ export interface ModelUse {
 }
 
 /** A table node for a model that need not be in `models`. It has to be given an alias. */
-export function modelNode(model: AnyModel, keepsScope = false): OperationNode {
-  return noteNode({ model, keepsScope })
+export function modelNode(model: AnyModel): OperationNode {
+  return noteNode({ model })
+}
+
+/** The same, for a table whose schema is settled. */
+export function placedNode(placed: Pick<ModelUse, 'table' | 'schema'>): OperationNode {
+  return noteNode({ placed })
 }
 
 /** A CTE hides a model of the same name from reads, but on most engines not from writes. */

@@ -18,7 +18,7 @@ import {
 import { extended } from '../../util/objects.js'
 import type { Include } from '../resolve/include.js'
 import { keepDecodedColumns } from '../values/decode.js'
-import { relationOf, type Source } from '../values/relation.js'
+import { relationOf } from '../values/relation.js'
 import { canRank, ranked, takePage, type Page } from './page.js'
 import { perParent, vetPerParent } from './per-parent.js'
 
@@ -79,20 +79,20 @@ export class ChildSelect {
   }
 
   #compile(keys: readonly unknown[], matching: Matching): CompiledQuery {
-    const { childKey, origin, context } = this.#include
+    const { childKey, keyColumn, context } = this.#include
     const syntax = this.#syntax
-    const keyColumn = (name: string): OperationNode => reference(tableNode(KEYS), name)
+    const inKeys = (name: string): OperationNode => reference(tableNode(KEYS), name)
     const isByValue = matching === 'value'
-    const parent = isByValue ? childKey : keyColumn(KEY_PLACE)
+    const parent = isByValue ? childKey : inKeys(KEY_PLACE)
     const label = isByValue ? around(syntax.exact('integer')!, parent) : parent
     const condition = isByValue
       ? syntax.among(childKey, keys as string[])
-      : binary(around(syntax.operand ?? ['', ''], keyColumn(KEY_VALUE)), '=', childKey)
+      : binary(around(syntax.operand ?? ['', ''], inKeys(KEY_VALUE)), '=', childKey)
     const select = perParent(this.#select, parent, this.#hasWindows)
     const { from, selections, where } = select
     const linked = extended(select, {
       selections: [...selections!, selection(aliased(label, PARENT))],
-      from: isByValue ? from : { ...from!, froms: [syntax.table(keys, origin), ...from!.froms] },
+      from: isByValue ? from : { ...from!, froms: [syntax.table(keys, keyColumn), ...from!.froms] },
       where: whereWith(where, [condition]),
     })
     const isRanked = this.#page && !this.pageToCut
@@ -101,7 +101,7 @@ export class ChildSelect {
   }
 
   #anyOrder(parent: OperationNode): OperationNode[] {
-    const [{ table, qualifier }] = relationOf(this.#select).sources as [Source]
+    const { table, qualifier } = this.#include.target
     const primaryKey = this.#select.groupBy ? [] : (table?.primaryKey ?? [])
     const columns = primaryKey.map(({ column }) => reference(qualifier, column))
     return columns.length > 0 ? columns : [parent]

@@ -23,8 +23,9 @@ export function loaderOf(includes: readonly Include[]): Loader | undefined {
 }
 
 function loaderOfOne(include: Include): Loader {
-  const { name, keyName, use } = include
+  const { name, keyName, use, target } = include
   const { association } = use.link
+  const origin = { association, table: target.table!, schema: target.schema }
   const child = new ChildSelect(include)
   const finish = rowFinisher(relationOf(include.select), include.context)
   const loadNested = loaderOf(include.includes)
@@ -54,7 +55,7 @@ function loaderOfOne(include: Include): Loader {
       else isTaken.add(identity!)
       for (const row of rows) children.push(row)
       const value = association.isSingleAssociation ? rows[0] : rows
-      parent[name] = value ? markIncluded(value, association) : null
+      parent[name] = value ? markIncluded(value, origin) : null
     })
     if (children.length === 0) return
     finish?.(children)

@@ -9,15 +9,19 @@ import type {
 import {
   aliased,
   binary,
+  childrenOf,
   conjunction,
   joined,
+  mapChildren,
   nameOf,
   raw,
   reference,
   selection,
+  textOf,
   unwrap,
   valueNode,
 } from '../../util/nodes.js'
+import { extended } from '../../util/objects.js'
 import { relationOf } from '../values/relation.js'
 
 /** The places, in each parent's list, from `start` up to but not including `end`. */
@@ -31,7 +35,7 @@ const LONGEST_NAME = 63
 
 /** Takes the limit and the offset out of an include's select, since they hold for each parent. */
 export function takePage(select: SelectQueryNode, path: string): [SelectQueryNode, Page?] {
-  const { limit, offset, fetch, top, ...unpaged } = select
+  const { limit, offset, fetch, top } = select
   if (!(limit ?? offset ?? fetch ?? top)) return [select]
   const isPlain = !top?.modifiers && (fetch?.modifier ?? 'only') === 'only'
   const countIn = (node: OperationNode | undefined): number | undefined => {
@@ -45,6 +49,12 @@ export function takePage(select: SelectQueryNode, path: string): [SelectQueryNod
   }
   const start = countIn(offset?.offset) ?? 0
   const size = countIn(limit?.limit ?? fetch?.rowCount ?? (top && valueNode(top.expression)))
+  const unpaged = extended(select, {
+    limit: undefined,
+    offset: undefined,
+    fetch: undefined,
+    top: undefined,
+  })
   return [unpaged, { start, end: start + (size ?? Infinity) }]
 }
 
@@ -57,15 +67,38 @@ export function canRank(select: SelectQueryNode): boolean {
   const hasFitNames =
     names.every((name) => name && Buffer.byteLength(name) <= LONGEST_NAME) &&
     new Set(names.map((name) => name.toLowerCase())).size === new Set(names).size
-  // In a window, a position is a constant, and raw text cannot name a selection.
-  const namesOutput = ({ orderBy: key }: OrderByItemNode): boolean => {
-    const inner = unwrap(key)
-    const text = (inner as Partial<RawNode>).sqlFragments?.join('?') ?? ''
-    const [, word] = /^\W*(\w+)\W*(\s(asc|desc|nulls|collate)\b.*)?$/is.exec(text) ?? []
-    return inner.kind === 'ValueNode' || /^\d/.test(word ?? '') || names.includes(word!)
+  const aliases = new Set(
+    select.selections!.flatMap(({ selection: one }) =>
+      one.kind === 'AliasNode' && nameOf(one.node) !== nameOf(one)
+        ? nameOf(one)!.toLowerCase()
+        : [],
+    ),
+  )
+  // In a window, a position is a constant, and an alias means nothing or else a column.
+  const namesOutput = ({ orderBy }: OrderByItemNode): boolean => {
+    const key = withoutDirection(orderBy)
+    if (key.kind === 'ValueNode' || /(^|,)[\s(]*(\d+|\?)[\s)]*(,|$|\s\w)/.test(textOf(key)))
+      return true
+    const mentions = (node: OperationNode): string[] => {
+      if (node.kind !== 'ReferenceNode')
+        return [textOf(node), ...childrenOf(node).flatMap(mentions)]
+      return (node as ReferenceNode).table ? [] : [nameOf(node) ?? '']
+    }
+    const text = key.kind === 'ReferenceNode' ? '' : mentions(key).join(' ').toLowerCase()
+    const words = text.split(/[^\p{L}\d_$]+/u)
+    return [...aliases].some(
+      (alias) => words.includes(alias) || (/\W/.test(alias) && text.includes(alias)),
+    )
   }
   const hasModifiers = distinctOn ?? frontModifiers?.[0] ?? endModifiers?.[0]
   return !isOpen && hasFitNames && !hasModifiers && !orderBy?.items.some(namesOutput)
+}
+
+/** The key of an order that is written as sql`${key} desc`. */
+function withoutDirection(key: OperationNode): OperationNode {
+  const isDirected = /^\s*\?(\s+(asc|desc|nulls|first|last))*\s*$/i.test(textOf(key))
+  const [inner] = (key as Partial<RawNode>).parameters ?? []
+  return isDirected && inner ? withoutDirection(inner) : key
 }
 
 /** Numbers each parent's rows, and keeps those of the page. `fallback` orders a select that has no order. */
@@ -79,13 +112,8 @@ export function ranked(
   const outputs = new Map(selections!.map(({ selection: one }) => [nameOf(one)!, one]))
   const spelledOut = (key: OperationNode): OperationNode => {
     const { kind, table } = key as Partial<ReferenceNode>
-    const { sqlFragments, parameters } = key as Partial<RawNode>
-    if (
-      sqlFragments?.length === 2 &&
-      !sqlFragments[0]!.trim() &&
-      /^(\s+\w+)*\s*$/.test(sqlFragments[1]!)
-    )
-      return raw(sqlFragments, parameters!.map(spelledOut))
+    const inner = withoutDirection(key)
+    if (inner !== key) return mapChildren(key, spelledOut)
     const output = kind === 'ReferenceNode' && !table ? outputs.get(nameOf(key)!) : undefined
     return output?.kind === 'AliasNode' ? raw(['(', ')'], [output.node]) : (output ?? key)
   }

@@ -1,68 +1,77 @@
 // One statement loads the rows of all parents. Whatever in it looks across rows is narrowed here to
 // the rows of one parent, or refused.
 
-import type { AggregateFunctionNode, OperationNode, RawNode, SelectQueryNode } from 'kysely'
-import { childrenOf, mapChildren, type Mutable } from '../../util/nodes.js'
+import type {
+  AggregateFunctionNode,
+  FunctionNode,
+  OperationNode,
+  SelectModifierNode,
+  SelectQueryNode,
+} from 'kysely'
+import { childrenOf, mapChildren, textOf, type Mutable } from '../../util/nodes.js'
 import { extended } from '../../util/objects.js'
 
 const AGGREGATE_CALL =
-  /\b((count(_big)?|sum|avg|total|every|\w+_agg|json_\w*agg|group_concat|jsonb?_group_\w+|(bool|bit)_(and|or)|std\w*|var(iance|_\w+))\s*\(|(min|max)\s*\((?![^()]*,))/i
-const OVER = /\bover\s*\(/i
-const UNPARTITIONED = /\bover\s*\((?!\s*partition\s+by\b)/i
+  /\b((count(_big)?|sum|avg|total|every|median|\w+_agg|json_\w*agg|group_concat|jsonb?_group_\w+|(bool|bit)_(and|x?or)|std\w*|var(iance|_\w+))\s*\(|(min|max)\s*\((?![^()]*,))/i
+const LOCK_OR_HINT = /^\s*(for\s+(update|share|no|key)\b|lock\s+in\b|\/\*.*\*\/\s*$)/is
 
 /** The nodes of a select's own output and order, without those of its subqueries. */
 function outputNodes({ selections = [], orderBy }: SelectQueryNode): OperationNode[] {
   const below = (node: OperationNode): OperationNode[] =>
-    node.kind === 'ReferenceNode' ||
-    node.kind === 'SelectQueryNode' ||
-    /\bselect\b/i.test(textOf(node))
+    node.kind === 'ReferenceNode' || node.kind === 'SelectQueryNode'
       ? []
-      : [node, ...childrenOf(node).flatMap(below)]
-  const isPlain = (node: OperationNode): boolean =>
-    ((node as { node?: OperationNode }).node ?? node).kind === 'ReferenceNode'
+      : [node, ...(ownText(node) === textOf(node) ? childrenOf(node).flatMap(below) : [])]
   const items = [
-    ...selections.map(({ selection }) => selection),
+    ...selections.map(({ selection }) =>
+      selection.kind === 'AliasNode' ? selection.node : selection,
+    ),
     ...(orderBy?.items ?? []).map((item) => item.orderBy),
   ]
-  return items.filter((item) => !isPlain(item)).flatMap(below)
+  return items.flatMap(below)
 }
 
-function textOf(node: OperationNode): string {
-  const { sqlFragments, func } = node as Partial<RawNode> & { func?: string }
-  const call =
-    node.kind === 'FunctionNode'
-      ? `${func}(${childrenOf(node)
-          .map(() => '?')
-          .join()})`
-      : ''
-  return sqlFragments?.join('?').replace(/'[^']*'/g, "''") ?? call
+/** Raw text without the subqueries in it. */
+function ownText(node: OperationNode): string {
+  let depth = 0
+  return textOf(node).replace(/\(\s*(select|with)\b|[()]|[^()]+/gi, (token, opensSubquery) => {
+    if (depth === 0 && !opensSubquery) return token
+    if (token.startsWith('(')) depth++
+    else if (token === ')') depth--
+    return ''
+  })
 }
 
 function isAggregate(node: OperationNode): boolean {
   if (node.kind === 'AggregateFunctionNode') return !(node as AggregateFunctionNode).over
-  const text = textOf(node)
-  return AGGREGATE_CALL.test(text) && !OVER.test(text)
+  if (node.kind !== 'FunctionNode') return AGGREGATE_CALL.test(ownText(node))
+  const { func, arguments: given } = node as FunctionNode
+  return AGGREGATE_CALL.test(`${func}(${given.length > 1 ? ',' : ''})`)
 }
-
-const hasOver = (node: OperationNode): boolean =>
-  node.kind === 'OverNode' || OVER.test(textOf(node))
 
 /** Throws for what cannot be narrowed. Answers whether the select has a window function. */
 export function vetPerParent(select: SelectQueryNode, path: string): boolean {
   const nodes = outputNodes(select)
+  if (nodes.some((node) => /\bover\b\s*[(\w]/i.test(ownText(node)))) {
+    throw new Error(
+      `In include("${path}"), a window in raw SQL would span the rows of all parents. Write it with ` +
+        'eb.fn.agg() and over().',
+    )
+  }
   if (!select.groupBy && (select.having || nodes.some(isAggregate))) {
     throw new Error(
       `include("${path}") has an aggregate without groupBy(). For one value for each parent, select ` +
         `related(eb, '${path}') with the aggregate.`,
     )
   }
-  if (nodes.some((node) => UNPARTITIONED.test(textOf(node)))) {
+  const mayCrossRows = ({ rawModifier }: SelectModifierNode): boolean =>
+    rawModifier !== undefined && !LOCK_OR_HINT.test(textOf(rawModifier))
+  if (select.endModifiers?.some(mayCrossRows)) {
     throw new Error(
-      `In include("${path}"), a window in raw SQL would span the rows of all parents. Write it with ` +
-        'eb.fn and over(), or partition it by the foreign key.',
+      `In include("${path}"), the SQL of modifyEnd() would apply to the rows of all parents at once. ` +
+        "Use the select's own methods, such as limit().",
     )
   }
-  return nodes.some(hasOver)
+  return nodes.some(({ kind }) => kind === 'OverNode')
 }
 
 /** Makes groups, windows and `distinct on` end where the parent changes. */

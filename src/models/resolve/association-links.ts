@@ -3,11 +3,12 @@
 
 import type { OperationNode } from 'kysely'
 import { noteNode, noteOf } from '../../dialect/index.js'
-import { isScoped, scopeOf } from '../../sequelize/scopes.js'
+import { haveSameTable } from '../../sequelize/models.js'
+import { baseOf, isScoped, scopeOf } from '../../sequelize/scopes.js'
 import { aliased, binary, nameOf, reference, tableNode } from '../../util/nodes.js'
 import { isSameModel, type AssociationUse } from '../catalog/association-use.js'
 import type { Hop } from '../catalog/associations.js'
-import { modelNode, type ModelUse } from '../catalog/model-use.js'
+import { modelNode, placedNode, type ModelUse } from '../catalog/model-use.js'
 import { writeScope } from '../scopes/conditions.js'
 import { enforcedConditions } from '../scopes/enforced.js'
 import { nodeWriter } from '../scopes/nodes.js'
@@ -53,7 +54,7 @@ function withScopes(node: OperationNode, use: ModelUse, hop: Hop, level: QueryLe
   const { model, scope } = hop
   const name = nameOf(use.qualifier)!
   const conditions = scope ? writeScope(nodeWriter, { model, alias: name }, { where: scope }) : []
-  if (Object.hasOwn(model, 'associations')) return { node, name, conditions }
+  if (model === baseOf(model)) return { node, name, conditions }
 
   // The association names a variant, as in `hasMany(Pet.scope('dogs'))`, which is then its meaning.
   if (isScoped(model) && scopeOf(model).limit) {
@@ -64,7 +65,12 @@ function withScopes(node: OperationNode, use: ModelUse, hop: Hop, level: QueryLe
   }
   if (isScoped(use.table.model) && use.table.model !== model)
     conditions.push(...enforcedConditions(use.table, name, level.context))
-  return { node: aliased(modelNode(model, isScoped(model)), name), name, conditions }
+  // The key's table may be in a tenant's schema. It is kept, unless the variant names another.
+  const { table, schema } = haveSameTable(model, baseOf(model))
+    ? use
+    : modelAt(aliased(modelNode(model), name), level, 'read')!
+  const placed = { table: isScoped(model) ? table.scopedAs(model) : table, schema }
+  return { node: aliased(placedNode(placed), name), name, conditions }
 }
 
 // The operands are in Sequelize's order, because SQLite compares by the collation of the left one.

@@ -1,5 +1,13 @@
 import type { ReferenceNode, SelectQueryNode } from 'kysely'
-import { nameOf, selection, STAR, tableNode, whereWith } from '../../util/nodes.js'
+import {
+  descendantsOf,
+  nameOf,
+  selection,
+  STAR,
+  tableNode,
+  textOf,
+  whereWith,
+} from '../../util/nodes.js'
 import { extended } from '../../util/objects.js'
 import { associationAt, type AssociationUse } from '../catalog/association-use.js'
 import { isJunctionJoin, linkJoins } from './association-joins.js'
@@ -34,6 +42,7 @@ export function linkAssociations(
   if (!isLoaded) {
     const { source, key } = bindParent(use, level)
     level.outerRow = nameOf(source.qualifier!)
+    refuseHiddenName(node, level.outerRow!, use)
     const first = link.through ? nameOf(joins!.find(isJunctionJoin)!.table)! : name
     conditions.unshift(toParent(parentKey({ resolvedKey: key }), first, link.through ?? link))
   }
@@ -45,4 +54,20 @@ export function linkAssociations(
     where: whereWith(node.where, conditions),
     endModifiers: node.endModifiers!.filter((one) => !associationAt(one.rawModifier, 'select')),
   })
+}
+
+/** A table with the outer row's name gets another in the SQL, which raw text would not follow. */
+function refuseHiddenName(node: SelectQueryNode, outerRow: string, { path }: AssociationUse): void {
+  const isOuter = (name: string | undefined): boolean =>
+    name?.toLowerCase() === outerRow.toLowerCase()
+  const tables = [...node.from!.froms, ...(node.joins ?? []).map(({ table }) => table)]
+  if (!tables.some((table) => isOuter(nameOf(table)))) return
+  const qualifiers = descendantsOf(node).flatMap(
+    (one) => textOf(one).match(/\w+(?=["`\]]?\.)/g) ?? [],
+  )
+  if (!qualifiers.some(isOuter)) return
+  throw new Error(
+    `In raw SQL inside related("${path}"), "${outerRow}" could mean the inner or the outer row. Use ` +
+      'sql.ref(), or give the outer table an alias.',
+  )
 }

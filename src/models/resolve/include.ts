@@ -10,11 +10,12 @@ import {
   nameOf,
   reference,
   tableNode,
+  textOf,
 } from '../../util/nodes.js'
 import { associationAt, type AssociationUse } from '../catalog/association-use.js'
 import type { Attribute } from '../catalog/attribute.js'
 import { modelNode } from '../catalog/model-use.js'
-import { relationOf } from '../values/relation.js'
+import { relationOf, type Source } from '../values/relation.js'
 import { bindParent, type Parent } from './association-parent.js'
 import { associationOfSelect } from './associations.js'
 import { modelAt } from './model-tables.js'
@@ -30,9 +31,10 @@ export interface Include {
   /** The name under which the parent's statement selects `parentKey`. */
   readonly keyName: string
   readonly parentKey: OperationNode
-  readonly origin: KeyColumn
+  readonly keyColumn: KeyColumn
   /** Resolved, but not yet linked to the parents' keys. */
   readonly select: SelectQueryNode
+  readonly target: Source
   /** The column of that select which has to equal a parent's key. */
   readonly childKey: OperationNode
   /** Whether both keys are integers of one type, which JavaScript can match as the database does. */
@@ -68,12 +70,13 @@ export function resolveInclude(
     name: nameOf(item)!,
     keyName: `include_${place}`,
     parentKey: exact ? around(exact, parent.key) : parent.key,
-    origin: {
+    keyColumn: {
       table: tableOfKey(parent, use, level),
       column: columnNode(parent.attribute.column),
       family,
     },
     select: select as SelectQueryNode,
+    target: sources[0]!,
     childKey: reference(first.qualifier, sqlName),
     hasIntegerKeys: family === 'integer' && column.attribute!.typeKey === parent.attribute.typeKey,
     includes,
@@ -98,16 +101,19 @@ function assertStandsAlone(select: SelectQueryNode, use: AssociationUse, level: 
     )
   }
   if (!level.parent?.ctes) return
-  const isCte = (node: OperationNode): boolean =>
-    node.kind === 'TableNode' &&
-    !(node as TableNode).table.schema &&
-    level.declaresCte(nameOf(node)!)
-  const cte = descendantsOf(select).find(isCte)
+  const cte = descendantsOf(select)
+    .flatMap(tableNamesIn)
+    .find((name) => level.declaresCte(name))
   if (!cte) return
   throw new Error(
     `include("${use.path}") runs as a statement of its own, which cannot see the CTE ` +
-      `"${nameOf(cte)}". Use a subquery inside the include, or give the CTE another name.`,
+      `"${cte}". Use a subquery inside the include, or give the CTE another name.`,
   )
+}
+
+function tableNamesIn(node: OperationNode): string[] {
+  if (node.kind === 'TableNode') return (node as TableNode).table.schema ? [] : [nameOf(node)!]
+  return [...textOf(node).matchAll(/\b(?:from|join)\s+\W?(\w+)/gi)].map(([, name]) => name!)
 }
 
 /** For raw SQL, in which form an include reaches the resolver anywhere else. */

@@ -51,9 +51,9 @@ function byKey({ table: written }: TableNode, level: QueryLevel, role: Role): Fo
 }
 
 function byNote(node: OperationNode, level: QueryLevel): Found | undefined {
-  const { model, keepsScope } = noteOf<{ model: AnyModel; keepsScope: boolean }>(node) ?? {}
-  if (!model) return undefined
-  const table = keepsScope ? tableOf(model).keepingScope : tableOf(model)
+  const { model, placed } = noteOf<{ model: AnyModel; placed: Found }>(node) ?? {}
+  if (!model) return placed
+  const table = tableOf(model)
   const { catalog, options } = level.context
   const { schema } = table.name
   const moves = options.schema !== undefined && (schema === undefined || catalog.movesAllOf(schema))
