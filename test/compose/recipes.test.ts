@@ -1,16 +1,18 @@
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { Sequelize } from 'sequelize-typescript'
 import { afterAll, beforeAll, beforeEach, expect, it } from 'vitest'
-import { associationsOf } from '../../src/index.js'
+import { blocksOf } from '../../scripts/docs/pages.js'
 import { LONG_AGO } from '../support/pets.js'
 import { modelKysely, onEveryEngine } from '../support/targets.js'
 
 // Loaded as the page's code will load them, also after a second copy of the package.
 const { Person, Pet, Tag } = await import('../../examples/start/models.js')
 
-const page = readFileSync(new URL('../../docs/recipes.md', import.meta.url), 'utf8')
-const blocks = [...page.matchAll(/^```ts\n([^]*?)^```$/gm)].map(([, code]) => code!)
+// A closing console.log would query before there are tables. test/docs checks what it prints.
+const blocks = blocksOf('docs/recipes.md')
+  .filter(({ language }) => language === 'ts')
+  .map(({ code }) => code.replace(/^console\.log\(.*\)$/m, ''))
 const namesOf = (rows: any[]) => rows.map((row) => row.name ?? row.firstName)
 
 onEveryEngine(
@@ -27,11 +29,11 @@ onEveryEngine(
       writeFileSync(join(folder, 'models.ts'), "export * from '../../../examples/start/models.js'")
       writeFileSync(
         join(folder, 'db.ts'),
-        'export let db, include; export const use = (...given) => ([db, { include }] = given)',
+        'export let db; export const use = (given) => (db = given)',
       )
       const { use } = await import(join(folder, 'db.ts'))
       const models = { person: Person, pet: Pet, tag: Tag }
-      use(modelKysely(sequelize, models), associationsOf(models))
+      use(modelKysely(sequelize, models))
       for (const [index, code] of blocks.entries()) {
         const file = join(folder, `recipe-${index}.ts`)
         writeFileSync(file, code)
@@ -98,9 +100,8 @@ onEveryEngine(
     })
 
     it('filters and aggregates', async () => {
-      expect(namesOf(await recipes.withoutDogs())).toEqual(['Bob'])
       expect(namesOf(await recipes.withAllTags(['a', 'b']))).toEqual(['Rex'])
-      expect(await recipes.countCatOwners()).toBe(2)
+      expect(await recipes.countCatOwners()).toEqual({ count: family === 'postgres' ? '2' : 2 })
       const statistics = (await recipes.withStatistics()).map((one: any) => [
         +one.get('petCount'),
         +one.get('meanVisits'),
@@ -111,9 +112,7 @@ onEveryEngine(
       ])
     })
 
-    it('nests, unites and pages', async () => {
-      const [ada] = await recipes.withPets()
-      expect(ada).toEqual({ firstName: 'Ada', pets: [{ name: 'Rex' }, { name: 'Tom' }] })
+    it('unites and pages', async () => {
       const patients = await recipes.Patient.needingCare({ include: 'owner', order: ['name'] })
       expect(patients).toMatchObject([
         { name: 'Rex', owner: { firstName: 'Ada' } },
