@@ -8,7 +8,6 @@ import { root } from './pages.js'
 
 /** Types that the package does not export, but without which an export's signature says little. */
 const SHOWN_WITH: Readonly<Record<string, readonly string[]>> = {
-  associationsOf: ['AssociationHelpers'],
   createKysely: ['CreateKyselyConfig'],
   toLiteral: ['LiteralOptions'],
   toSql: ['SqlOf'],
