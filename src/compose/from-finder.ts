@@ -58,7 +58,7 @@ export async function fromFinder<
   options?: Omit<FinderOptions<M>, 'attributes'> & { readonly attributes?: Selected },
 ): Promise<FinderExpression<FinderRow<Selectable<KyselifyModel<M>>, Selected>>> {
   const sequelize = sequelizeOf(model, "fromFinder()'s model")
-  // Unless `raw`, the ORM adds the primary key to a finder with includes. Under a limit it needs it.
+  // Unless `raw`, Sequelize adds the primary key to a finder with includes. Under a limit it needs it.
   const raw = options?.limit === undefined || options.group !== undefined
   const finder = await captureFinder(model, { ...(options as FinderOptions<M>), raw }, true)
   if (finder.options.searchPath !== ormSearchPath(sequelize)) {

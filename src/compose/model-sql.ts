@@ -10,7 +10,7 @@ import {
 } from '../sequelize/models.js'
 
 /**
- * Kysely's `sql` tag, with the ORM's objects understood: a model is its table, an attribute object
+ * Kysely's `sql` tag, with Sequelize's objects understood: a model is its table, an attribute object
  * its column, and a `literal()` its text. A list of such pieces is joined by commas. Any other value
  * is bound.
  *
@@ -40,7 +40,7 @@ function toPiece(value: unknown): unknown {
   if (value instanceof Utils.Literal) return sql.raw(String(value.val))
   if (isOrmExpression(value)) {
     throw new TypeError(
-      'modelSql takes literal() of the ORM, but not fn(), col() or where(). Write it as SQL.',
+      "modelSql takes Sequelize's literal(), but not fn(), col() or where(). Write it as SQL.",
     )
   }
   // An undefined here is nearly always a misspelt attribute.

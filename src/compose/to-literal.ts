@@ -19,9 +19,9 @@ import { kindOf } from '../util/objects.js'
 import { inlineSql } from './inline.js'
 
 export interface LiteralOptions<Table> {
-  /** The table of the ORM's query. Bare names in the expression are its attributes. */
+  /** The table of Sequelize's query. Bare names in the expression are its attributes. */
   readonly from?: Table
-  /** What the ORM's SQL calls that table, if not by the model's name: an include's `as`, say. */
+  /** What Sequelize's SQL calls that table, if not by the model's name: an include's `as`, say. */
   readonly as?: string
 }
 

@@ -51,7 +51,7 @@ export interface SqlOf<M extends Model> {
 }
 
 /**
- * The SQL that the ORM would run, made without touching the database.
+ * The SQL that Sequelize would run, made without touching the database.
  *
  * ```ts
  * const { sql, parameters } = await toSql(Person).findAll({ where: { firstName: 'Ada' } })
@@ -118,6 +118,6 @@ export async function captureOne(
 
 function severalStatements(cause: string): Error {
   return new Error(
-    `With ${cause}, the ORM runs several statements. Leave it out, and query that part by itself.`,
+    `With ${cause}, Sequelize runs several statements. Leave it out, and query that part by itself.`,
   )
 }

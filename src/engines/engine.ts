@@ -27,9 +27,9 @@ export interface Engine {
   readonly pausesStreamsInTransactions?: boolean
   /** Turns a parameter into what the driver takes, or throws if it has no SQL value. */
   encode(value: unknown): unknown
-  /** A value as SQL text in which the ORM sees no parameter, for statements that pass through it. */
+  /** A value as SQL text in which Sequelize sees no parameter, for statements that pass through it. */
   literal(value: unknown, statement?: string): string
-  /** Respells the strings in SQL text that the ORM would mistake for bind parameters. */
+  /** Respells the strings in SQL text that Sequelize would mistake for bind parameters. */
   readonly shieldStrings: (sql: string) => string
   /** Whether `sequelize.query()` would misread a statement that starts as this one does. */
   readonly isMisreadByOrm?: (sql: string) => boolean
@@ -45,7 +45,7 @@ export interface Engine {
 
 /** Where an engine's SQL departs from Postgres's, as far as mapping models is concerned. */
 export interface Grammar {
-  /** Its driver hands values over as stored, and the ORM parses them by declared column type. */
+  /** Its driver hands values over as stored, and Sequelize parses them by declared column type. */
   readonly parsesByDeclaredType?: boolean
   /** A CTE hides a table of its name in every CTE beside it, unless this schema is written. */
   readonly schemaPastCtes?: string
@@ -156,7 +156,7 @@ export interface ConnectionSource {
   borrowForStream?(): Promise<BorrowedConnection | undefined>
   /** Waits until the transaction on this connection, which has only read so far, may write. */
   beforeWrite?(raw: RawConnection): Promise<void> | undefined
-  /** Orders the ORM's statements where the engine has no pool to do it. */
+  /** Orders Sequelize's statements where the engine has no pool to do it. */
   readonly orderOrm?: OrmInterceptor
 }
 

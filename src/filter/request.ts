@@ -10,7 +10,7 @@ type Attributes<Class extends ModelClass> = InstanceOf<Class>['_attributes']
 /** A `where` that is always a plain object, so that more can be spread into it. */
 type WithWhere<Options, A> = Omit<Options, 'where'> & { where: WhereAttributeHash<A> }
 
-/** A request that the rules allow, for the ORM or for Kysely. */
+/** A request that the rules allow, for Sequelize or for Kysely. */
 export interface FilterRequest<Class extends ModelClass> {
   /** Counts from 1. */
   readonly page: number

@@ -5,11 +5,11 @@ import { isPlainObject } from '../util/objects.js'
 
 /**
  * Keeps an include from changing which parents come back. Even a has-one can join two rows, so
- * the ORM is told to cut the page before the join, and to fold repeated parents after it.
+ * Sequelize is told to cut the page before the join, and to fold repeated parents after it.
  */
 export const LOAD_ONLY = { required: false, duplicating: true, hasMultiAssociation: true } as const
 
-/** Whether the scope shows an attribute, and all that a virtual one makes the ORM select. */
+/** Whether the scope shows an attribute, and all that a virtual one makes Sequelize select. */
 export function visibleIn(model: AnyModel, scope: Scope): (name: string) => boolean {
   const selection = new Set(selectionOf(model, scope))
   return (name) => {
@@ -19,7 +19,7 @@ export function visibleIn(model: AnyModel, scope: Scope): (name: string) => bool
 }
 
 /**
- * A `where` that adds to every scope's. The ORM merges the two key by key, so `Op.and` would
+ * A `where` that adds to every scope's. Sequelize merges the two key by key, so `Op.and` would
  * replace a scope's `Op.and`; it ignores the key of a literal, so this one is free to be unique.
  */
 export function whereBeside(scope: Scope, sql: string | undefined): Record<string, unknown> {

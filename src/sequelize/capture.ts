@@ -17,7 +17,7 @@ export interface IncludeOptions {
 /** A field, or a field or expression with its alias. */
 export type FinderAttribute = string | object | readonly [string | object, string]
 
-/** A call's options once the ORM has applied scopes and worked out the includes. */
+/** A call's options once Sequelize has applied scopes and worked out the includes. */
 export interface ResolvedOptions extends OrmQueryOptions {
   readonly attributes?: readonly FinderAttribute[]
   readonly include?: readonly IncludeOptions[]
@@ -46,7 +46,7 @@ const FINDER_HOOKS = /^(beforeFind|beforeCount)/
 const BIND_PARAMETER = /\B\$(\$|\w+)/g
 
 /**
- * Lets an ORM call run up to its first statement, and returns that instead of sending it. The call
+ * Lets a Sequelize call run up to its first statement, and returns that instead of sending it. The call
  * is made on stand-ins for the model and the instance, and is then left pending to be collected.
  */
 export function captureStatement(
@@ -70,7 +70,7 @@ export function captureStatement(
       },
     })
     call(copy).then(
-      () => reject(new Error('For these arguments, the ORM would run no statement.')),
+      () => reject(new Error('For these arguments, Sequelize would run no statement.')),
       reject,
     )
   })
@@ -140,7 +140,7 @@ function toPositional(
   return [text, values]
 }
 
-/** The part of `minifyAliases` that the ORM leaves to the moment of sending. */
+/** The part of `minifyAliases` that Sequelize leaves to the moment of sending. */
 function withShortAliases(sql: string, { includeAliases }: ResolvedOptions): string {
   return [...(includeAliases ?? [])]
     .sort(([, one], [, other]) => other.length - one.length)
@@ -151,7 +151,7 @@ export function allIncludes({ include = [] }: Pick<ResolvedOptions, 'include'>):
   return include.flatMap((one) => [one, ...allIncludes(one)])
 }
 
-/** Makes of a finder's flat rows what the ORM would: instances with their includes, or raw rows. */
+/** Makes of a finder's flat rows what Sequelize would: instances with their includes, or raw rows. */
 export function buildResults(model: AnyModel, options: ResolvedOptions, rows: Row[]): unknown[] {
   const sequelize = model.sequelize!
   const query = new (internalsOf(sequelize).dialect.Query)({}, sequelize, {

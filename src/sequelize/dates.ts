@@ -15,7 +15,7 @@ export function fixedOffsetMinutes(timezone: string): number | undefined {
   return sign ? Number(`${sign}1`) * (Number(hours) * 60 + Number(minutes)) : undefined
 }
 
-/** Writes dates as the ORM does for a column that keeps milliseconds. */
+/** Writes dates as Sequelize does for a column that keeps milliseconds. */
 export function ormDateFormat(sequelize: Sequelize): DateFormat {
   const timezone = timezoneOf(sequelize)
   const type = (
@@ -25,7 +25,7 @@ export function ormDateFormat(sequelize: Sequelize): DateFormat {
 }
 
 /**
- * The ORM formats through moment, which costs more than the rest of a bulk write. A fixed offset
+ * Sequelize formats through moment, which costs more than the rest of a bulk write. A fixed offset
  * needs only arithmetic; it is used when it writes what `format` writes, so an app's own format wins.
  */
 export function speedUpDateFormat(format: DateFormat, timezone: string): DateFormat {

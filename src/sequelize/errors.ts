@@ -3,7 +3,7 @@ import { internalsOf, type RawConnection } from './internals.js'
 
 const CALLER_FRAMES = 25
 
-/** Wraps a driver's error in the class that the ORM would throw for it. */
+/** Wraps a driver's error in the class that Sequelize would throw for it. */
 export function toSequelizeError(
   sequelize: Sequelize,
   raw: RawConnection,

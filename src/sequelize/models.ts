@@ -159,7 +159,7 @@ export function quoteName(model: AnyModel, name: string): string {
   return generatorOf(model.sequelize!).quoteIdentifier(name, true)
 }
 
-/** Where the ORM has no schemas (MySQL, SQLite), it puts the schema into the table's name. */
+/** Where Sequelize has no schemas (MySQL, SQLite), it puts the schema into the table's name. */
 export function tableNameOf(model: AnyModel): TableName {
   const sequelize = model.sequelize!
   const table = model.getTableName()
@@ -207,7 +207,7 @@ export function defaultDiffersByRow(definition: AttributeDefinition): boolean {
   return typeof definition.defaultValue === 'function' || uuidVersionOf(definition) !== undefined
 }
 
-/** The condition of a partial index, as the ORM wrote it. MySQL has none, and indexes every row. */
+/** The condition of a partial index, as Sequelize wrote it. MySQL has none, and indexes every row. */
 export function indexPredicate(sequelize: Sequelize, index: IndexDefinition): string | undefined {
   const generator = generatorOf(sequelize)
   if (!index.where || !generator._dialect.supports.index.where) return undefined

@@ -9,7 +9,7 @@ import { fieldsOf, refusePromise } from './transactions.js'
 
 export const HOOK_NAME = 'kysely-sequelize-bridge'
 
-/** A statement that the ORM is about to hand to the driver. */
+/** A statement that Sequelize is about to hand to the driver. */
 export interface OrmStatement {
   readonly raw: RawConnection
   readonly sql: string
@@ -26,7 +26,7 @@ export type OrmInterceptor = (
 ) => Promise<unknown>
 
 /**
- * Lets the bridge decide when the ORM's statements start. It adds one named `beforeQuery` hook and
+ * Lets the bridge decide when Sequelize's statements start. It adds one named `beforeQuery` hook and
  * wraps `run` on the query object of that one call, so no class or prototype changes.
  */
 export function interceptOrmStatements(sequelize: Sequelize, intercept: OrmInterceptor): void {

@@ -28,7 +28,7 @@ function explainTimeout(sequelize: Sequelize, error: Error): Error {
   return withCallerStack(error)
 }
 
-/** SQLite has no pool: it keeps one handle for each name, and the ORM's own is `default`. */
+/** SQLite has no pool: it keeps one handle for each name, and Sequelize's own is `default`. */
 export async function openSqliteHandle(sequelize: Sequelize, name: string): Promise<RawConnection> {
   const manager = internalsOf(sequelize).connectionManager
   try {
@@ -53,7 +53,7 @@ export function destroyConnection(sequelize: Sequelize, raw: RawConnection): voi
   internalsOf(sequelize).connectionManager.destroyConnection(raw).catch(ignore)
 }
 
-/** The ORM names a connection after its transaction, and closes a named SQLite file on release. */
+/** Sequelize names a connection after its transaction, and closes a named SQLite file on release. */
 export function labelOf(raw: RawConnection): string | undefined {
   return (raw as { uuid?: string }).uuid
 }

@@ -7,7 +7,7 @@ export function retryOptionsOf(sequelize: Sequelize): RetryOptions {
   return query?.retry ? { ...retry, ...query.retry } : (retry ?? {})
 }
 
-/** Waits out the back-off and answers true if the ORM would run a failed attempt again. */
+/** Waits out the back-off and answers true if Sequelize would run a failed attempt again. */
 export async function backOff(
   options: RetryOptions,
   error: unknown,
@@ -23,7 +23,7 @@ export async function backOff(
   return true
 }
 
-/** As in the ORM, `retry.timeout` stops the waiting and not the statement. */
+/** As in Sequelize, `retry.timeout` stops the waiting and not the statement. */
 export function withinTimeout<T>(
   attempt: Promise<T>,
   ms: number,

@@ -61,7 +61,7 @@ export function selectionOf(model: AnyModel, { attributes }: Scope): unknown[] {
 /** Stands for the table's name. It is random, so that no value in a scope can hold it. */
 const QUALIFIER = `table_${randomUUID()}`
 
-/** The ORM's own SQL for a `where`, cut at each place where the table's name goes. */
+/** Sequelize's own SQL for a `where`, cut at each place where the table's name goes. */
 export function whereAroundQualifiers(model: AnyModel, where: object): string[] {
   const mapped = Utils.mapWhereFieldNames({ [Op.and]: [where] }, model)
   const generator = generatorOf(model.sequelize!)
@@ -70,7 +70,7 @@ export function whereAroundQualifiers(model: AnyModel, where: object): string[] 
   return generator.getWhereConditions(mapped, literal(quoted), model).split(quoted)
 }
 
-/** Whether a `where` has SQL that may name a column by itself, with no table or with the ORM's alias. */
+/** Whether a `where` has SQL that may name a column by itself, with no table or with Sequelize's alias. */
 export function namesColumns(where: unknown): boolean {
   return someIn(where, (key, value) => {
     if (key === Op.col || (typeof key === 'string' && key.startsWith('$'))) return true
@@ -80,7 +80,7 @@ export function namesColumns(where: unknown): boolean {
   })
 }
 
-/** Whether a `where` has a key such as `$team.name$`, which only the ORM's join can answer. */
+/** Whether a `where` has a key such as `$team.name$`, which only Sequelize's join can answer. */
 export function readsJoin(where: unknown): boolean {
   return someIn(where, (key) => typeof key === 'string' && /^\$.+\..+\$$/.test(key))
 }

@@ -35,7 +35,7 @@ export function hasConnectHooks(sequelize: Sequelize): boolean {
   return Boolean(beforeConnect?.length || afterConnect?.length)
 }
 
-/** The path the ORM sets before each query. It sets none without `prependSearchPath`. */
+/** The path Sequelize sets before each query. It sets none without `prependSearchPath`. */
 export function ormSearchPath(sequelize: Sequelize): string | undefined {
   if (!dialectOption(sequelize, 'prependSearchPath') || sequelize.getDialect() !== 'postgres')
     return undefined

@@ -65,7 +65,7 @@ export function afterCommitHooks(transaction: Transaction): ((owner: Transaction
   return fieldsOf(transaction)._afterCommitHooks
 }
 
-/** Runs when the ORM gives up on a commit or rollback, after its last retry and before its hooks. */
+/** Runs when Sequelize gives up on a commit or rollback, after its last retry and before its hooks. */
 export function onFailedEnding(
   transaction: Transaction,
   listener: () => Promise<void> | void,

@@ -28,7 +28,7 @@ export function suppliersOf(table: ModelTable, row: Row, attribute: Attribute): 
   return table.sharersOf(attribute).filter((one) => isSupplied(row, one))
 }
 
-/** As in the ORM, a null id asks for a new one. */
+/** As in Sequelize, a null id asks for a new one. */
 export function isSupplied(row: Row, { name, definition }: Attribute): boolean {
   const value = row[name]
   return (

@@ -107,7 +107,7 @@ export function recordDamage(transaction: Transaction, damage: Damage, error: Er
   else if (damage !== 'none') markEndedBy(transaction, error)
 }
 
-/** Rolls the ORM's transaction back and marks it finished, as the ORM does after a deadlock. */
+/** Rolls Sequelize's transaction back and marks it finished, as Sequelize does after a deadlock. */
 export async function finishEnded(transaction: Transaction): Promise<void> {
   const root = rootOf(transaction)
   if (!share(root).isOwnedByKysely && !fieldsOf(root).finished) await root.rollback().catch(ignore)

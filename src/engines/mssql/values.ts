@@ -2,7 +2,7 @@ import type { DateFormat } from '../../sequelize/dates.js'
 import { fitsInt32, fitsInt64, numberLiteral, quoteString, type Scalar } from '../parameters.js'
 
 /**
- * tedious stores the host's offset with a date; the ORM stores that of its `timezone` option. It
+ * tedious stores the host's offset with a date; Sequelize stores that of its `timezone` option. It
  * also checks the year in the host's zone, where the first or last day can be out of range.
  */
 export function withOrmOffset(date: Date, formatDate: DateFormat): Date {

@@ -11,7 +11,7 @@ export const shieldStrings = splitAfterDollars(mysqlScanner, (parts) => parts.jo
 /**
  * Writes the values into the text, as both drivers do. Their own escaping is not used: it has
  * taken a `?` inside a string for a placeholder, and an object for a clause. Server-side statements
- * are no way out, since they read a FLOAT differently from the ORM.
+ * are no way out, since they read a FLOAT differently from Sequelize.
  */
 export function inlineValues(
   sql: string,

@@ -123,7 +123,7 @@ function verbsOf({ query, sql }: CompiledQuery): string[] {
     .filter((word, index, words) => word !== ';' && (index === 0 || words[index - 1] === ';'))
 }
 
-/** The ORM pastes the option into `SET`, which also takes `DEFAULT` and single-quoted names. */
+/** Sequelize pastes the option into `SET`, which also takes `DEFAULT` and single-quoted names. */
 function toSetting(searchPath: string): string | null {
   if (searchPath.trim().toUpperCase() === 'DEFAULT') return null
   return searchPath.replace(/"[^"]*"|'((?:[^']|'')*)'/g, (match, name?: string) =>

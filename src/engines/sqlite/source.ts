@@ -38,7 +38,7 @@ export class SqliteSource implements ConnectionSource {
   readonly #sequelize: Sequelize
   readonly #inMemory: boolean
   readonly #sharedHandle: Lock
-  /** Held by a Kysely transaction on the shared handle, to keep the ORM's loose statements out. */
+  /** Held by a Kysely transaction on the shared handle, to keep Sequelize's loose statements out. */
   readonly #autocommit: Lock
   readonly #writers = new WriterQueue(() => this.#holds(IS_WAL).catch(() => false))
   readonly #ormTransactions = new WeakMap<Transaction, Unlock | 'never began'>()
@@ -184,7 +184,7 @@ export class SqliteSource implements ConnectionSource {
     try {
       const result = await run()
       this.#ormTransactions.set(transaction, unlock)
-      // A refused commit leaves the transaction open, and on SQLite the ORM closes nothing after it.
+      // A refused commit leaves the transaction open, and on SQLite Sequelize closes nothing after it.
       onFailedEnding(transaction, async () => {
         await execute(raw as SqliteHandle, 'rollback').catch(ignore)
         returnConnection(this.#sequelize, raw)
@@ -209,7 +209,7 @@ export class SqliteSource implements ConnectionSource {
 
   async #finish(transaction: Transaction, run: () => Promise<unknown>): Promise<unknown> {
     const unlock = this.#ormTransactions.get(transaction)
-    // The ORM follows a failed begin with a rollback, which would undo someone else's transaction.
+    // Sequelize follows a failed begin with a rollback, which would undo someone else's transaction.
     if (unlock === 'never began') return undefined
     const result = await run()
     unlock?.()

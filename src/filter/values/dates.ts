@@ -69,7 +69,7 @@ export function toDay(text: string, path: string): string {
   return parse(text, path).day
 }
 
-/** A time without an offset is in the ORM's `timezone`, never in the host's. */
+/** A time without an offset is in Sequelize's `timezone`, never in the host's. */
 export function toInstant(text: string, timezone: string, path: string): Date | WholeDay {
   const { hasTime, wallClock, offset } = parse(text, path)
   const instantAt = (clock: number): Date | undefined => {

@@ -25,7 +25,7 @@ export function kindOfAttribute(attribute: Attribute): Kind | undefined {
 }
 
 export function sqlTypeOf({ definition, typeKey }: Attribute): string {
-  // MySQL's ENUM throws if it is turned to text outside the ORM's own statement.
+  // MySQL's ENUM throws if it is turned to text outside Sequelize's own statement.
   return typeKey === 'ENUM' ? typeKey : String(definition.type).toUpperCase()
 }
 

@@ -115,7 +115,7 @@ function hasBareOr(node: OperationNode): boolean {
   return childrenOf(node).some(hasBareOr)
 }
 
-/** The query need not enforce scopes, so the filter brings the one that the ORM would apply. */
+/** The query need not enforce scopes, so the filter brings the one that Sequelize would apply. */
 function ownScope(query: SelectQueryNode, place: QueryPlace): OperationNode[] {
   const { model } = place
   const scope = scopeOf(model)

@@ -33,8 +33,8 @@ export function countOptions(tree: FilterTree): CountOptions & { where: Row } {
 }
 
 /**
- * Conditions on associations are `exists` subqueries, and includes only load. With a limit, the
- * ORM's required includes give short pages or broken SQL once they nest.
+ * Conditions on associations are `exists` subqueries, and includes only load. With a limit,
+ * Sequelize's required includes give short pages or broken SQL once they nest.
  */
 export function findOptions(tree: FilterTree): FindOptions & { where: Row } {
   const { model, group, page, pageSize } = tree
@@ -94,7 +94,7 @@ function includeOptions(
     const place = { model, alias: storedName(model.sequelize!, name) }
     const include = includeOptions(writer, branch, scope, isSeparate(scope) ? '' : `${name}->`)
     return {
-      // The ORM merges two includes only if they are named alike, and joins twice otherwise.
+      // Sequelize merges two includes only if they are named alike, and joins twice otherwise.
       ...(twin ? { model: twin.written.model, as: twin.written.as } : { association }),
       ...LOAD_ONLY,
       where: whereOf(writer, place, branch, scope),
@@ -105,7 +105,7 @@ function includeOptions(
   })
 }
 
-/** The keys that the ORM's paging subquery needs, but does not reliably select by itself. */
+/** The keys that Sequelize's paging subquery needs, but does not reliably select by itself. */
 function joinKeys(writer: Writer, place: Place, tree: FilterTree, scope: Scope): unknown[] {
   const { model, attributes } = tree
   const table = tableOf(model)
@@ -134,7 +134,7 @@ function attributesOf(
 ): FindAttributeOptions | undefined {
   if (!attributes && extras.length === 0) return undefined
   const list = [...(attributes ?? selectionOf(model, scope)), ...extras] as string[]
-  // The ORM unites a list with a scope's list, but lets an object replace it.
+  // Sequelize unites a list with a scope's list, but lets an object replace it.
   if (!Array.isArray(scope.attributes)) return list
   return { exclude: Object.keys(model.getAttributes()), include: list }
 }

@@ -13,7 +13,7 @@ interface FindOrder {
 }
 
 /**
- * With includes, the ORM pages in a subquery and writes the order both inside and outside it. A
+ * With includes, Sequelize pages in a subquery and writes the order both inside and outside it. A
  * key that the subquery does not already give out then has to be selected under a name.
  */
 export function findOrder(
@@ -37,7 +37,7 @@ export function findOrder(
     return name
   }
 
-  // The ORM would put a scope's list before a list, but lets an expression replace it.
+  // Sequelize would put a scope's list before a list, but lets an expression replace it.
   if (scope.order) {
     return {
       order: literal(keys.map((key) => `${sqlOf(key)} ${key.direction}`).join(', ')),

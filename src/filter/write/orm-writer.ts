@@ -3,7 +3,7 @@ import { SqlWriter } from '../../models/index.js'
 import { generatorOf, quoteName, type AnyModel } from '../../sequelize/models.js'
 
 /**
- * Writes SQL text for `literal()`. Values do not go through the ORM's escaping, which a quote can
+ * Writes SQL text for `literal()`. Values do not go through Sequelize's escaping, which a quote can
  * break out of under MySQL's NO_BACKSLASH_ESCAPES.
  */
 export function ormWriter(root: AnyModel): SqlWriter<string> {

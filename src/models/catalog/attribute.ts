@@ -51,12 +51,12 @@ export class Attribute {
     return this.definition.values ?? this.definition.type.values ?? []
   }
 
-  /** What the ORM's query does to a driver's value, where the driver has not done it already. */
+  /** What Sequelize's query does to a driver's value, where the driver has not done it already. */
   parser(): Converter | undefined {
     const parse = this.declaredType && sqliteParser(this.#sequelize, this.declaredType)
     if (!parse) return undefined
     if (this.declaredType !== 'DATETIME' || !readsDatesAsUsual(parse)) return parse
-    // The ORM's parser treats a text without a plus sign as having no offset.
+    // Sequelize's parser treats a text without a plus sign as having no offset.
     return (value) =>
       (typeof value === 'string' && value.endsWith(' +00:00') && parseTimestamp(value)) ||
       parse(value)

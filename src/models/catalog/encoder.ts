@@ -14,12 +14,12 @@ import {
 import { timezoneOf } from '../../sequelize/settings.js'
 
 /**
- * The ORM cleans up a value that it stores, but not one that it compares with. A `result` stands in
+ * Sequelize cleans up a value that it stores, but not one that it compares with. A `result` stands in
  * for the column in a `coalesce` or a union, and has to be of its type.
  */
 export type Use = 'write' | 'compare' | 'result'
 
-/** Returns the parameter that the ORM would send, or an {@link SqlFragment}. */
+/** Returns the parameter that Sequelize would send, or an {@link SqlFragment}. */
 export type Encoder = (value: unknown, use: Use) => unknown
 
 const FRAGMENT = Symbol.for('kysely-sequelize-bridge.fragment')
@@ -102,7 +102,7 @@ function castFor(
   }
 }
 
-/** The time that the ORM writes for its `timezone`, in the form that every SQL Server type reads. */
+/** The time that Sequelize writes for its `timezone`, in the form that every SQL Server type reads. */
 function withWallClock(
   encode: (value: unknown) => unknown,
   format: DateFormat,
@@ -120,7 +120,7 @@ function typeEncoder(
   timezone: string,
 ): (value: unknown) => unknown {
   if (type.key === 'ARRAY' && type.type) {
-    // The ORM's own array encoder mangles nulls and buffers.
+    // Sequelize's own array encoder mangles nulls and buffers.
     const encodeItem = typeEncoder(type.type, field, timezone)
     return (value) =>
       Array.isArray(value) ? value.map((item) => (item === null ? null : encodeItem(item))) : value

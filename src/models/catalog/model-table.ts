@@ -19,7 +19,7 @@ import { Attribute } from './attribute.js'
 export class ModelTable {
   readonly model: AnyModel
   readonly name: TableName
-  /** The name under which the ORM's finders select it. */
+  /** The name under which Sequelize's finders select it. */
   readonly finderAlias: string
   readonly stored: readonly Attribute[]
   /** One attribute for each column. It differs from `stored` where two share a column. */

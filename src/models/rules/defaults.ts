@@ -65,7 +65,7 @@ function fillInsert(
   }
 
   if (columns.length === 0) return node
-  // As in the ORM, a null id asks for a new one.
+  // As in Sequelize, a null id asks for a new one.
   const idPlace = given.findIndex((attribute) => attribute?.definition.autoIncrement)
   const rows = ((node.values as ValuesNode | undefined)?.values ?? [NO_VALUES]).map(
     (row): ValuesItemNode => {

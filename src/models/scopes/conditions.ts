@@ -16,7 +16,7 @@ export interface Place {
 
 type Conditions<Sql> = (place: Place) => Sql[]
 
-/** Tests for a row that the ORM would load for the association, and that meets the conditions. */
+/** Tests for a row that Sequelize would load for the association, and that meets the conditions. */
 export function writeExists<Sql>(
   writer: SqlWriter<Sql>,
   parent: Place,
@@ -37,7 +37,7 @@ export function writeExists<Sql>(
     ])
   const { through } = link
   if (!through) return target(parent)
-  // The ORM's include does not apply a through model's own scope.
+  // Sequelize's include does not apply a through model's own scope.
   const { where, paranoid } = scope.through ?? {}
   return exists(parent, through, through.model.name, (place) => [
     ...writeVisible(writer, place, { where, paranoid }),
@@ -82,7 +82,7 @@ export function writeLinked<Sql>(
     : output.select(value, link.model, place.alias, where, writer.sql`order by ${first} limit 1`)
 }
 
-/** The ORM's name for the table is kept if it is free, as a scope's own SQL may use it. */
+/** Sequelize's name for the table is kept if it is free, as a scope's own SQL may use it. */
 function placeAfter(parent: Place, { model }: Hop, name: string): Place {
   const alias = storedName(model.sequelize!, name)
   const isTaken = [parent.alias, parent.realName].some(
@@ -123,7 +123,7 @@ export function writeScope<Sql>(writer: SqlWriter<Sql>, place: Place, scope: Sco
   if (scope.group || scope.having || readsJoin(scope.where) || includes.some(isJoinOnly)) {
     throw new Error(
       `The scope of ${name} uses group, having, a $nested.column$ key, or an include with on, or ` +
-        `or right, which only the ORM's own query can apply. Use ${name}.unscoped() or a plainer ` +
+        `or right, which only Sequelize's own query can apply. Use ${name}.unscoped() or a plainer ` +
         'scope.',
     )
   }

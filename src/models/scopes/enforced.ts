@@ -42,7 +42,7 @@ export function enforcedConditions(
       hasOwnSql(model, scope) &&
       'SQL of its own, with no primary key')
   if (obstacle)
-    throw cannotFollow(table, `uses ${obstacle}, which only the ORM's own query can apply`)
+    throw cannotFollow(table, `uses ${obstacle}, which only Sequelize's own query can apply`)
   return scopeConditions(
     { model, alias },
     scope,

@@ -58,7 +58,7 @@ export function scopeConditions(
     return testOwnRow(place, scope)
   if (!goesByKey || primaryKey.length === 0)
     return writeScope(nodeWriter, { ...place, realName: name.name }, scope)
-  // The scope's own SQL calls the table as the ORM does, so it gets a table of that name.
+  // The scope's own SQL calls the table as Sequelize does, so it gets a table of that name.
   const keyOf = (name: string): OperationNode[] =>
     primaryKey.map((attribute) => nodeWriter.output.column(name, attribute))
   const where = nodeWriter.all(writeScope(nodeWriter, { model, alias: finderAlias }, scope))
