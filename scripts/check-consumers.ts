@@ -1,6 +1,7 @@
 // Installs the package into projects outside the checkout, then compiles and runs test/package in
 // each. They use Postgres, whose driver needs no compiling.
 
+import assert from 'node:assert/strict'
 import { execFileSync } from 'node:child_process'
 import { cpSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
@@ -15,6 +16,7 @@ interface Consumer {
   readonly sequelize?: string
   readonly cursor?: string
   readonly node?: string
+  readonly installer?: typeof npm
   readonly tscFlags?: readonly string[]
 }
 
@@ -36,11 +38,31 @@ function run(cwd: string, command: string, ...args: string[]): void {
   execFileSync(command, args, { cwd, stdio: 'inherit', timeout: 20 * 60_000 })
 }
 
-function install(name: string, fields: object): string {
+function npm(folder: string): void {
+  run(folder, 'npm', 'install', '--no-audit', '--no-fund', '--loglevel=error')
+}
+
+/** pnpm builds a package from git only with this setting. esbuild comes with tsx. */
+function pnpm(folder: string): void {
+  const key = `${manifest.name}@${manifestIn(folder).dependencies[manifest.name]}`
+  const settings = `allowBuilds:\n  '${key}': true\n  esbuild: false\n`
+  writeFileSync(join(folder, 'pnpm-workspace.yaml'), settings)
+  // With a store of its own, pnpm cannot reuse an earlier build.
+  run(folder, tool('.bin/pnpm'), 'install', '--store-dir', join(scratch, 'pnpm-store'))
+}
+
+/** An install from git runs `npm install` in a clone, and so fetches all of this lock file. */
+function checkBuildTools(): void {
+  const { packages } = JSON.parse(readFileSync(join(root, 'package-lock.json'), 'utf8'))
+  const scripted = Object.keys(packages).filter((path) => packages[path].hasInstallScript)
+  assert.deepEqual(scripted, [], `A git install would run the scripts of ${scripted.join(', ')}.`)
+}
+
+function install(name: string, fields: object, installer = npm): string {
   const folder = join(scratch, name)
   mkdirSync(folder)
   writeFileSync(join(folder, 'package.json'), JSON.stringify({ private: true, ...fields }))
-  run(folder, 'npm', 'install', '--no-audit', '--no-fund', '--loglevel=error')
+  installer(folder)
   return folder
 }
 
@@ -48,9 +70,8 @@ function check(name: string, consumer: Consumer, url: string): void {
   const { title, source, kysely, sequelize = '6', cursor = '2', node = process.execPath } = consumer
   console.log(`\n--- ${title}`)
   const peers = { kysely, sequelize, 'pg-cursor': cursor }
-  const folder = install(name, {
-    dependencies: { [manifest.name]: source, ...peers, pg: '8', tsx: '4', '@types/node': '20' },
-  })
+  const dependencies = { [manifest.name]: source, ...peers, pg: '8', tsx: '4', '@types/node': '20' }
+  const folder = install(name, { dependencies }, consumer.installer)
   for (const peer of Object.keys(peers)) {
     console.log(peer, manifestIn(join(folder, 'node_modules', peer)).version)
   }
@@ -64,7 +85,7 @@ function check(name: string, consumer: Consumer, url: string): void {
     run(folder, process.execPath, tool(`typescript-${version}/bin/tsc`), ...args)
   }
   const command = (...args: string[]) =>
-    run(folder, node, `node_modules/.bin/${manifest.name}`, ...args)
+    run(folder, node, join('node_modules', manifest.name, manifest.bin[manifest.name]), ...args)
   process.env.DATABASE_URL = url
   command('types', 'db.ts', '--out', 'db-types.ts')
   tsc('5.4', '-p', 'tsconfig.node10.json')
@@ -92,6 +113,7 @@ function check(name: string, consumer: Consumer, url: string): void {
   )
 }
 
+checkBuildTools()
 const postgres = await startPostgres()
 try {
   run(root, 'npm', 'pack', '--loglevel=error', '--pack-destination', scratch)
@@ -101,16 +123,19 @@ try {
   install('tools', {
     dependencies: {
       node: '24',
+      pnpm: '12',
       'typescript-5.4': 'npm:typescript@5.4',
       'typescript-7': 'npm:typescript@7',
     },
-    allowScripts: { node: true },
+    allowScripts: { node: true, pnpm: true },
   })
 
+  const git = `git+${pathToFileURL(root)}#${commit}`
   const node = tool('node/bin/node')
   const consumers: Consumer[] = [
     { title: 'From a tarball', source: tarball, kysely: '0.29' },
-    { title: 'From a git URL', source: `git+${pathToFileURL(root)}#${commit}`, kysely: '0.29' },
+    { title: 'From a git URL', source: git, kysely: '0.29' },
+    { title: 'From a git URL, with pnpm', source: git, kysely: '0.28', installer: pnpm },
     { title: 'On Node 24', source: tarball, kysely: '0.29', node },
     { title: 'On the latest Kysely 0.28', source: tarball, kysely: '0.28' },
     {
