@@ -4,7 +4,7 @@ import ts from 'typescript-eslint'
 import { layout } from './scripts/layers.js'
 
 export default defineConfig(
-  globalIgnores(['dist']),
+  globalIgnores(['**/dist']),
   js.configs.recommended,
   ts.configs.recommended,
   {
@@ -34,5 +34,10 @@ export default defineConfig(
   {
     files: ['test/**', 'type-tests/**', 'bench/**'],
     rules: { '@typescript-eslint/no-explicit-any': 'off' },
+  },
+  {
+    files: ['examples/getting-started/sequelize-cli/**/*.js'],
+    languageOptions: { sourceType: 'commonjs', globals: { console: 'readonly' } },
+    rules: { '@typescript-eslint/no-require-imports': 'off' },
   },
 )
