@@ -28,6 +28,7 @@ export const LABELS: Record<string, string> = {
   models: '`createKysely`',
   peer: '`kysely-sequelize`',
   own: "Kysely's own",
+  borrowing: "Kysely's own, on Sequelize's pool",
   orm: 'Sequelize',
   driver: 'bare driver',
   upsert: '`upsert`',
@@ -64,6 +65,7 @@ export const WORKS: readonly Work[] = [
     run: selectByKey,
     comparisons: [
       ['plain', 'own', onServers(0.95)],
+      ['plain', 'borrowing'],
       ['prepared', 'own', { Postgres: 1.3 }],
       ['models', 'plain', everywhere(0.85)],
       ['plain', 'peer'],
@@ -86,6 +88,7 @@ export const WORKS: readonly Work[] = [
     run: concurrentClients,
     comparisons: [
       ['plain', 'own', onServers(0.95)],
+      ['plain', 'borrowing'],
       ['plain', 'peer'],
     ],
   },
@@ -94,6 +97,7 @@ export const WORKS: readonly Work[] = [
     run: threeWrites,
     comparisons: [
       ['plain', 'own', onServers(0.95)],
+      ['plain', 'borrowing'],
       ['prepared', 'own', { Postgres: 1.1 }],
       ['plain', 'peer'],
     ],

@@ -30,6 +30,8 @@ export interface Contenders {
   readonly models: Db
   readonly peer: Db
   readonly own: Db
+  /** On a server, Kysely's own dialect with nothing changed but the pool, which is Sequelize's. */
+  readonly borrowing: Db | undefined
   /** On Postgres, the bare driver's pool. */
   readonly pool: pg.Pool | undefined
   driver(sql: string, values: unknown[]): Promise<any[]>
@@ -41,6 +43,7 @@ interface Backend {
   readonly own: kysely.Dialect
   readonly driver: Contenders['driver']
   readonly pool?: pg.Pool
+  readonly borrowing?: (pool: { connect(): Promise<any> }) => kysely.Dialect
   readonly stop: () => Promise<void>
 }
 
@@ -56,6 +59,10 @@ async function mysqlBackend(server: Server): Promise<Backend> {
   return {
     open: () => new Sequelize(url, options()),
     own: new kysely.MysqlDialect({ pool: pool() as any }),
+    borrowing({ connect }) {
+      const getConnection = (done: any) => connect().then((one) => done(null, one), done)
+      return new kysely.MysqlDialect({ pool: { getConnection } as any })
+    },
     driver: async (sql, values) => (await bare.query(sql, values))[0] as any[],
     stop: () => bare.end().then(server.stop),
   }
@@ -71,6 +78,7 @@ const BACKENDS: Record<EngineName, () => Promise<Backend>> = {
       open: () => new Sequelize(server.url, options()),
       own: new kysely.PostgresDialect({ pool: pool().on('error', () => {}), cursor: Cursor }),
       pool: bare,
+      borrowing: (lent) => new kysely.PostgresDialect({ pool: lent as any }),
       driver: async (sql, values) => (await bare.query(sql, values)).rows,
       stop: () => bare.end().then(server.stop),
     }
@@ -111,8 +119,18 @@ function defineItem(sequelize: Sequelize): ModelStatic<any> {
   return sequelize.define('item', attributes, { tableName: 'item', underscored: true })
 }
 
+function poolOf({ connectionManager }: Sequelize) {
+  return {
+    async connect() {
+      const connection: any = await connectionManager.getConnection({ type: 'write' })
+      connection.release ??= () => connectionManager.releaseConnection(connection)
+      return connection
+    },
+  }
+}
+
 export async function openContenders(engine: EngineName): Promise<Contenders> {
-  const { open, own, pool, driver, stop } = await BACKENDS[engine]()
+  const { open, own, pool, borrowing, driver, stop } = await BACKENDS[engine]()
   const instances: Sequelize[] = []
   const instance = () => instances[instances.push(open()) - 1]!
   const bridge = (prepare = false): Db =>
@@ -132,6 +150,7 @@ export async function openContenders(engine: EngineName): Promise<Contenders> {
       dialect: new PeerDialect({ sequelize: instance(), kyselySubDialect: own }),
     }),
     own: ownDb,
+    borrowing: borrowing && new kysely.Kysely({ dialect: borrowing(poolOf(instance())) }),
     pool,
     driver,
     async close() {

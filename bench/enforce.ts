@@ -3,7 +3,7 @@ import { createKysely, upsert } from 'kysely-sequelize-bridge'
 import { DataTypes, Op, type ModelStatic } from 'sequelize'
 import type { Contenders, Db } from './contenders.js'
 import { collectGarbage, mapValues, race, type Times } from './race.js'
-import { byKeys, makeRows, UPDATED } from './workloads.js'
+import { makeRows, raceByKey, UPDATED } from './workloads.js'
 
 /** The same table under a setter, a getter, a validator and a scope that hides no row. */
 function defineRuled(Item: ModelStatic<any>): ModelStatic<any> {
@@ -45,7 +45,7 @@ export async function enforcedByKey({ Item }: Contenders): Promise<Times> {
     orm: async (id?: number) => [(await Ruled.findByPk(id)).get()],
   }
   for (const read of Object.values(readers)) assert.deepEqual(await read(77), await readers.orm(77))
-  return race(mapValues(readers, byKeys), 10)
+  return raceByKey(readers, 6)
 }
 
 export function enforcedInBulk({ Item }: Contenders): Promise<Times> {

@@ -15,11 +15,11 @@ const BOTH = ['pets', 'toys']
 async function createTables(sequelize: Sequelize) {
   const define = (name: string, options = {}) =>
     sequelize.define<any>(name, { name: DataTypes.STRING, rank: DataTypes.INTEGER }, options)
-  const indexes = [{ fields: ['ownerId'] }]
+  const indexed = () => ({ indexes: [{ fields: ['ownerId'] }] })
   const models = {
     owner: define('owner'),
-    pet: define('pet', { indexes }),
-    toy: define('toy', { indexes: structuredClone(indexes) }),
+    pet: define('pet', indexed()),
+    toy: define('toy', indexed()),
   }
   const rows = (count: number) =>
     Array.from({ length: count }, (_, rank) => ({

@@ -40,13 +40,14 @@ export async function fill({ Item, models }: Contenders, count = ROWS): Promise<
   )
 }
 
-const kyselies = ({ plain, twin, prepared, models, peer, own }: Contenders) => ({
+const kyselies = ({ plain, twin, prepared, models, peer, own, borrowing }: Contenders) => ({
   plain,
   twin,
   prepared,
   models,
   peer,
   own,
+  ...(borrowing && { borrowing }),
 })
 
 function readers(contenders: Contenders): Record<string, Reader> {
@@ -94,24 +95,29 @@ async function assertSameRows(all: Record<string, Reader>, id: number | undefine
     assert.deepEqual(content(await read(id)), expected, name)
 }
 
-export async function readKeys(read: Reader, count: number, offset = 0): Promise<void> {
+async function readKeys(read: Reader, count: number, offset = 0): Promise<void> {
   for (let index = 0; index < count; index++) await read(1 + (((offset + index) * 37) % ROWS))
 }
 
 export async function selectByKey(contenders: Contenders): Promise<Times> {
   const all = readers(contenders)
   await assertSameRows(all, 77)
-  return race(mapValues(all, byKeys), 20)
+  return raceByKey(all, 12)
 }
 
-/** The untimed selects wake the contender's own server process. */
-export const byKeys = (read: Reader): Runner => ({
-  before: () => readKeys(read, 3),
-  run: () => readKeys(read, 20),
-})
+export async function raceByKey(all: Record<string, Reader>, seconds: number): Promise<Times> {
+  // V8 optimizes the code that runs once for each query only after thousands of queries.
+  await Promise.all(Object.values(all).map((read) => readKeys(read, 10_000)))
+  // The untimed selects wake the contender's own server process.
+  const runner = (read: Reader): Runner => ({
+    before: () => readKeys(read, 3),
+    run: () => readKeys(read, 20),
+  })
+  return race(mapValues(all, runner), seconds)
+}
 
 export async function readMany(contenders: Contenders): Promise<Times> {
-  const { prepared: _, ...all } = readers(contenders)
+  const { prepared: _, borrowing: __, ...all } = readers(contenders)
   await assertSameRows(all, undefined)
   return race(
     mapValues(all, (read) => ({ run: () => read() })),
@@ -120,16 +126,17 @@ export async function readMany(contenders: Contenders): Promise<Times> {
 }
 
 export function concurrentClients(contenders: Contenders): Promise<Times> {
-  const { plain, twin, own, peer } = readers(contenders)
+  const { plain, twin, own, peer, borrowing } = readers(contenders)
   const clients = (read: Reader | undefined): Runner => ({
     run: () =>
-      Promise.all(Array.from({ length: CLIENTS }, (_, client) => readKeys(read!, 4, client * 4))),
+      Promise.all(Array.from({ length: CLIENTS }, (_, client) => readKeys(read!, 2, client * 2))),
   })
-  return race(mapValues({ plain, twin, own, peer }, clients), 20)
+  return race(mapValues({ plain, twin, own, peer, ...(borrowing && { borrowing }) }, clients), 20)
 }
 
 export async function threeWrites(contenders: Contenders): Promise<Times> {
-  const { Item, plain, twin, prepared, peer, own } = contenders
+  const { Item } = contenders
+  const { models: _, ...all } = kyselies(contenders)
   const TRANSACTIONS = 5
   let written = 0
   const repeat = (transact: () => Promise<void>): Runner => ({
@@ -150,7 +157,7 @@ export async function threeWrites(contenders: Contenders): Promise<Times> {
       }),
     )
   const before = await Item.sum('quantity')
-  const times = await race(mapValues({ plain, twin, prepared, peer, own }, through), 15)
+  const times = await race(mapValues(all, through), 15)
   assert.equal(await Item.sum('quantity'), before + written)
   return times
 }
