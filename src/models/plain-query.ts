@@ -21,9 +21,14 @@ export function namesModel(node: OperationNode, catalog: Catalog): boolean {
   }
   if (node.kind === 'OperatorNode') return noteOf(node) !== undefined && !noteOf(node)!.options
   if (node.kind === 'ValueNode' || node.kind === 'PrimitiveValueListNode') return false
-  const names = (child: unknown): boolean =>
-    Array.isArray(child) ? child.some(names) : isNode(child) && namesModel(child, catalog)
-  return Object.values(node).some(names)
+  for (const key in node) {
+    const child: unknown = node[key as keyof OperationNode]
+    const isNamed = Array.isArray(child)
+      ? child.some((item) => isNode(item) && namesModel(item, catalog))
+      : isNode(child) && namesModel(child, catalog)
+    if (isNamed) return true
+  }
+  return false
 }
 
 /**

@@ -98,7 +98,10 @@ export class RowReader {
       return last
     }
     const table = this.#table
-    const isGiven = (attribute: Attribute): boolean => suppliersOf(table, row, attribute).length > 0
+    const isGiven = (attribute: Attribute): boolean =>
+      this.#hasSharedColumns
+        ? suppliersOf(table, row, attribute).length > 0
+        : isSupplied(row, attribute)
     let signature = ''
     for (const attribute of table.columns) signature += isGiven(attribute) ? '1' : '0'
     let layout = this.#layouts.get(signature)

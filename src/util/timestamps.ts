@@ -34,3 +34,10 @@ function daysSince1970(year: number, month: number, day: number): number {
   const daysBeforeMonth = Math.floor((153 * ((month + 9) % 12) + 2) / 5)
   return years * 365 + leapDays + daysBeforeMonth + day - 1 - DAYS_FROM_YEAR_0_TO_1970
 }
+
+/** False for a subclass of `Date` too. */
+export function isSameDate(value: unknown, date: Date): boolean {
+  return (
+    (value as object | null)?.constructor === Date && (value as Date).getTime() === date.getTime()
+  )
+}

@@ -18,10 +18,16 @@ import {
 } from './state.js'
 
 /** Waits for the connection's lock, and for the end of an exclusive savepoint that is not its own. */
-export async function lockInTransaction(
+export function lockInTransaction(
   raw: RawConnection,
   transaction: Transaction,
-): Promise<Unlock> {
+): Unlock | Promise<Unlock> {
+  const { lock } = connectionState(raw)
+  const isFree = !lock.isHeld && !transactionState(transaction)?.savepoints.length
+  return isFree ? lock.acquireAtOnce() : waitInTransaction(raw, transaction)
+}
+
+async function waitInTransaction(raw: RawConnection, transaction: Transaction): Promise<Unlock> {
   for (;;) {
     const unlock = await connectionState(raw).lock.acquire()
     const last = transactionState(transaction)?.savepoints.at(-1)

@@ -5,6 +5,7 @@ import { timezoneOf } from '../../sequelize/settings.js'
 import { isStockParser } from '../../sequelize/stock-parsers.js'
 import { declaredParser, hasMysqlParser, mysqlTypeCast } from '../../sequelize/type-parsers.js'
 import { ignore } from '../../util/promises.js'
+import { isSameDate } from '../../util/timestamps.js'
 
 export interface Mysql2Config {
   typeCast: unknown
@@ -51,7 +52,7 @@ export function typeCastShortcut(sequelize: Sequelize): TypeCastShortcut {
     (typeCast as TypeCast | undefined)?.name === 'bound _typecast' &&
     isStockParser(mysqlTypeCast(sequelize), 'mysql typeCast')
 
-  const moment = Date.parse(`${DAY}T23:58:59${timezone}`)
+  const sampleDate = new Date(`${DAY}T23:58:59${timezone}`)
 
   const decodesAlike = (config: Mysql2Config, columnType: number): boolean => {
     const type = TYPE_NAMES[columnType]
@@ -64,8 +65,7 @@ export function typeCastShortcut(sequelize: Sequelize): TypeCastShortcut {
     }
     if (!hasFixedOffset || config.timezone !== timezone) return false
     if (!isStockParser(declaredParser('mysql', 'DATE'), 'mysql DATETIME')) return false
-    const date = read(LAST_SECOND)
-    return date instanceof Date && date.constructor === Date && date.getTime() === moment
+    return isSameDate(read(LAST_SECOND), sampleDate)
   }
 
   const canSkip = (config: Mysql2Config, fields: readonly Field[]): boolean => {

@@ -2,9 +2,11 @@ import {
   SqliteQueryCompiler,
   type OperationNode,
   type OperatorNode,
+  type SelectionNode,
   type SelectQueryNode,
   type UnaryOperationNode,
 } from 'kysely'
+import { plainText } from '../compilers.js'
 
 /** Steers around the two ways in which the sqlite3 build answers with wrong rows. */
 export class SafeSqliteQueryCompiler extends SqliteQueryCompiler {
@@ -18,6 +20,12 @@ export class SafeSqliteQueryCompiler extends SqliteQueryCompiler {
       outer.kind === 'RawNode' || (outer as Partial<SelectQueryNode>).offset !== undefined
     if (isExists && this.nodeStack.some(mayBePaged)) this.append('+')
     super.visitUnaryOperation(node)
+  }
+
+  protected override visitSelection(node: SelectionNode): void {
+    const text = plainText(node.selection, '`')
+    if (text) this.append(text)
+    else super.visitSelection(node)
   }
 
   /** An unknown `"name"` is read as a string. In backticks it is an error. */

@@ -1,16 +1,17 @@
-import { isDeepStrictEqual } from 'node:util'
 import type { Sequelize } from 'sequelize'
 import type { Grammar } from '../../engines/engine.js'
 import { hasGetter } from '../../sequelize/model-rules.js'
 import { storedName, type AttributeDefinition } from '../../sequelize/models.js'
 import { isStockParser } from '../../sequelize/stock-parsers.js'
 import { declaredParser, sqliteParser } from '../../sequelize/type-parsers.js'
-import { parseTimestamp } from '../../util/timestamps.js'
+import { isSameDate, parseTimestamp } from '../../util/timestamps.js'
 import { createEncoder, typeKeyOf, type Encoder } from './encoder.js'
 
 export type Converter = (value: unknown) => unknown
 
 const RAW = Object.freeze({ raw: true })
+const SAMPLE = '2021-01-31 23:58:59.087 +00:00'
+const SAMPLE_DATE = parseTimestamp(SAMPLE)!
 const CONTAINERS = new Set(['JSON', 'JSONB', 'ARRAY', 'RANGE', 'HSTORE'])
 
 /** A stored attribute of a model: its column, and how its values are encoded and decoded. */
@@ -25,6 +26,7 @@ export class Attribute {
   readonly declaredType: string | undefined
 
   readonly #sequelize: Sequelize
+  #parse: Converter | undefined
 
   constructor(sequelize: Sequelize, grammar: Grammar, definition: AttributeDefinition) {
     this.name = definition.fieldName
@@ -53,7 +55,10 @@ export class Attribute {
 
   /** What Sequelize's query does to a driver's value, where the driver has not done it already. */
   parser(): Converter | undefined {
-    const parse = this.declaredType && sqliteParser(this.#sequelize, this.declaredType)
+    // Finding a parser is slow. One that was found is kept: it looks the current one up for each value.
+    const parse = (this.#parse ??= this.declaredType
+      ? sqliteParser(this.#sequelize, this.declaredType)
+      : undefined)
     if (!parse) return undefined
     if (this.declaredType !== 'DATETIME' || !readsDatesAsUsual(parse)) return parse
     // Sequelize's parser treats a text without a plus sign as having no offset.
@@ -92,9 +97,8 @@ export class Attribute {
 
 /** An app may replace the stock parser, or file a type of its own under `DATETIME`. */
 function readsDatesAsUsual(parse: Converter): boolean {
-  const sample = '2021-01-31 23:58:59.087 +00:00'
   return (
     isStockParser(declaredParser('sqlite', 'DATE'), 'sqlite DATETIME') &&
-    isDeepStrictEqual(parse(sample), parseTimestamp(sample))
+    isSameDate(parse(SAMPLE), SAMPLE_DATE)
   )
 }

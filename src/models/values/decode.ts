@@ -20,12 +20,12 @@ export function rowDecoder(
   }
   if (converters.size === 0) return undefined
   return (rows) => {
-    const present = [...converters].filter(([name]) => rows[0] && name in rows[0])
-    for (const row of rows) {
-      for (const entry of present) {
-        const value = row[entry[0]]
-        const converted = entry[1](value)
-        if (converted !== value) row[entry[0]] = converted
+    for (const [name, convert] of converters) {
+      if (!rows[0] || !(name in rows[0])) continue
+      for (const row of rows) {
+        const value = row[name]
+        const converted = convert(value)
+        if (converted !== value) row[name] = converted
       }
     }
   }

@@ -25,7 +25,9 @@ export function fromJson(batch: Batch): OperationNode {
     const divisors = values.map((value) => (survivesJson(value) ? null : divisorFor(value)))
     if (divisors.includes(undefined)) return valuesList(batch)
     const whole = cell(
-      values.map((value, row) => (divisors[row] ? (value as number) * divisors[row] ** 2 : value)),
+      values.map((value, row) =>
+        divisors[row] ? (value as number) * divisors[row] * divisors[row] : value,
+      ),
     )
     const divisor = cell(divisors)
     cells.push(sql.raw(`coalesce(${whole} * 1.0 / ${divisor} / ${divisor}, ${whole})`))
