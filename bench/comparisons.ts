@@ -75,12 +75,18 @@ export const WORKS: readonly Work[] = [
   },
   {
     title: 'Read 10,000 rows',
-    run: readMany,
+    run: readMany(['plain', 'twin', 'own', 'driver'], 40),
     comparisons: [
       ['plain', 'own', onServers(0.95)],
+      ['plain', 'driver'],
+    ],
+  },
+  {
+    title: 'Read 10,000 rows',
+    run: readMany(['plain', 'peer', 'models', 'orm'], 8),
+    comparisons: [
       ['plain', 'peer'],
       ['models', 'orm'],
-      ['plain', 'driver'],
     ],
   },
   {

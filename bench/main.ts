@@ -2,7 +2,7 @@
 
 import { readFileSync, writeFileSync } from 'node:fs'
 import { cpus } from 'node:os'
-import { LABELS, WORKS } from './comparisons.js'
+import { LABELS, WORKS, type Work } from './comparisons.js'
 import { ENGINES, openContenders, type EngineName } from './contenders.js'
 import { speedRatio, spreadOf, type Spread, type Times } from './race.js'
 import { measureGeneratedTypes, measureNestedTypes, measureTypeCheck } from './types/measure.js'
@@ -27,11 +27,11 @@ const measuresHeap = matches('Heap', workFilter)
 async function measure(engine: EngineName) {
   const contenders = await openContenders(engine)
   try {
-    const times = new Map<string, Times>()
-    for (const { title, run } of works) {
-      console.error(`${engine}: ${title}`)
+    const times = new Map<Work, Times>()
+    for (const work of works) {
+      console.error(`${engine}: ${work.title}`)
       await fill(contenders)
-      times.set(title, await run(contenders))
+      times.set(work, await work.run(contenders))
     }
     await fill(contenders)
     const heap = measuresHeap ? await streamGrowth(contenders, STREAM_ROWS) : 0
@@ -51,11 +51,12 @@ const show = ({ low, median, high }: Spread) =>
 const missed = (text: string, isMissed: boolean) => (isMissed ? `**${text}, missed**` : text)
 
 const lines = table('Work', 'Ours', 'Against', 'Floor', ...engines)
-for (const { title, comparisons } of works) {
+for (const work of works) {
+  const { title, comparisons } = work
   for (const [ours, theirs, floors = {}] of comparisons) {
     const cells = results.map(({ engine, times }) => {
-      if (!times.get(title)![theirs]) return '–'
-      const ratio = speedRatio(times.get(title)!, ours, theirs)
+      if (!times.get(work)![theirs]) return '–'
+      const ratio = speedRatio(times.get(work)!, ours, theirs)
       return missed(show(ratio), Number(ratio.median.toFixed(2)) < (floors[engine] ?? 0))
     })
     const [floor = '', ...others] = Object.values(floors)
@@ -66,9 +67,10 @@ for (const { title, comparisons } of works) {
 }
 
 lines.push('', ...table('Check', 'Limit', ...engines))
-for (const { title, growsFrom } of works) {
+for (const work of works) {
+  const { title, growsFrom } = work
   if (!growsFrom) continue
-  const growths = results.map(({ times }) => speedRatio(times.get(title)!, growsFrom, 'tenfold'))
+  const growths = results.map(({ times }) => speedRatio(times.get(work)!, growsFrom, 'tenfold'))
   const texts = growths.map((growth) => missed(show(growth), growth.median > GROWTH_LIMIT))
   lines.push(row(`${title}: time for ten times as many`, `${GROWTH_LIMIT}×`, ...texts))
 }
@@ -123,7 +125,7 @@ if (isFullRun) {
 } else {
   // For profiling: the median time of a round, in milliseconds.
   for (const { engine, times } of results) {
-    for (const [title, byName] of times) {
+    for (const [{ title }, byName] of times) {
       const medians = Object.entries(byName).map(
         ([name, all]) => `${name} ${spreadOf(all).median.toFixed(2)}`,
       )

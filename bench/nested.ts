@@ -34,7 +34,9 @@ async function createTables(sequelize: Sequelize) {
     await child.sync()
     await child.bulkCreate(rows(20 * PARENTS * LIST))
   }
-  if (sequelize.getDialect() === 'postgres') await sequelize.query('analyze')
+  // Without statistics, a planner could give Sequelize's join an unfairly bad plan.
+  const isMysql = sequelize.getDialect() === 'mysql'
+  await sequelize.query(isMysql ? 'analyze table owners, pets, toys' : 'analyze')
   return models
 }
 

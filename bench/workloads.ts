@@ -116,14 +116,17 @@ export async function raceByKey(all: Record<string, Reader>, seconds: number): P
   return race(mapValues(all, runner), seconds)
 }
 
-export async function readMany(contenders: Contenders): Promise<Times> {
-  const { prepared: _, borrowing: __, ...all } = readers(contenders)
-  await assertSameRows(all, undefined)
-  return race(
-    mapValues(all, (read) => ({ run: () => read() })),
-    35,
-  )
-}
+/** The quick contenders race apart from the slow ones, whose garbage would blur their small gaps. */
+export const readMany =
+  (names: readonly string[], seconds: number) =>
+  async (contenders: Contenders): Promise<Times> => {
+    const all = readers(contenders)
+    await assertSameRows(all, undefined)
+    return race(
+      Object.fromEntries(names.map((name) => [name, { run: () => all[name]!() }])),
+      seconds,
+    )
+  }
 
 export function concurrentClients(contenders: Contenders): Promise<Times> {
   const { plain, twin, own, peer, borrowing } = readers(contenders)
