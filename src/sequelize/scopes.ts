@@ -104,7 +104,13 @@ export function baseOf(model: AnyModel): AnyModel {
 export function withScopeOf(model: AnyModel, other: AnyModel): AnyModel {
   return Object.defineProperties(class extends (model as new () => object) {}, {
     name: { value: model.name },
-    scoped: { value: true },
-    _scope: { get: () => scoped(other)._scope },
+    scoped: { value: true, writable: true },
+    _scope: {
+      get: () => scoped(other)._scope,
+      // `scope()` and `unscoped()` assign it on a further subclass.
+      set(this: object, value: unknown) {
+        Object.defineProperty(this, '_scope', { value, writable: true })
+      },
+    },
   }) as AnyModel
 }

@@ -1,5 +1,6 @@
 import { DeduplicateJoinsPlugin, sql } from 'kysely'
 import { beforeAll, describe, expect, it } from 'vitest'
+import { defineFilter } from '../../src/filter/index.js'
 import { findAllFrom, hydrate, toLiteral, toQuery, withOptions } from '../../src/index.js'
 import { LONG_AGO } from '../support/pets.js'
 import { itIf, modelKysely, onEveryEngine, plainKysely } from '../support/targets.js'
@@ -42,6 +43,8 @@ onEveryEngine('include', (database) => {
       const expected = await zoo.models.person.findByPk(1, { include: 'dogs' })
       expect(ada!.dogs).toEqual(expected.toJSON().dogs)
       expect(ada!.dogs).toMatchObject([{ name: 'Rex' }])
+      const [{ dogs }] = hydrate(zoo.models.person, [ada!])
+      expect(await dogs[0].constructor.unscoped().count()).toBe(6)
     }
   })
 
@@ -100,6 +103,7 @@ onEveryEngine('include', (database) => {
     ['a raw direction', (own: any) => own.select('name as id').orderBy(sql`${sql.ref('id')} desc`)],
     ['several positions', (own: any) => own.select('name').orderBy(sql`1 desc, 1`)],
     ['several raw aliases', (own: any) => own.select('name as id').orderBy(sql`owner_id, id desc`)],
+    ['an identifier', (own: any) => own.select('name as id').orderBy(sql.id('id'), 'desc')],
     ['distinct rows', (own: any) => own.select('name').distinct().orderBy('name', 'desc')],
   ])('limits in the order of %s', async (_, order) => {
     expect(await pets((own: any) => order(own).limit(2))).toBe('Ada(Zed Tom) Bob(Max) Dee()')
@@ -108,6 +112,8 @@ onEveryEngine('include', (database) => {
   it('groups, and removes duplicates, within each parent', async () => {
     const kinds = (own: any) => own.select('species').orderBy('species')
     expect(await pets((own: any) => kinds(own).distinct())).toBe('Ada(cat dog) Bob(dog) Dee()')
+    const inText = (own: any) => own.select(sql`distinct species`.as('s')).orderBy('species')
+    expect(await pets((own: any) => inText(own).limit(2))).toBe('Ada(cat dog) Bob(dog) Dee()')
     const counted = (own: any) =>
       kinds(own)
         .select((eb: any) => eb.fn.countAll().as('n'))
@@ -119,6 +125,9 @@ onEveryEngine('include', (database) => {
   itIf(!target.lacksCtes)('ends a window at each parent', async () => {
     const total = (own: any) => names(own).select((eb: any) => eb.fn.countAll().over().as('n'))
     expect(await pets((own: any) => total(own).limit(1))).toBe('Ada(Rex(3)) Bob(Max(1)) Dee()')
+    const inText = (own: any) =>
+      own.select((eb: any) => sql`${eb.fn.countAll().over()} + (select 0)`.as('n'))
+    expect(await pets(inText)).toBe('Ada(3 3 3) Bob(1) Dee()')
   })
 
   itIf(family === 'postgres')('applies distinct on to each parent', async () => {
@@ -269,7 +278,13 @@ onEveryEngine('include', (database) => {
       expect(selecting('count(*) over (partition by species)')).toThrow(/window/)
       expect(selecting('count(*) / (select count(*) from pets)')).toThrow(/aggregate/)
       expect(selecting(`id + (select count(*) from (select 'sum(') t)`)).not.toThrow()
-      expect(compiling((own: any) => own.modifyEnd(sql`limit 1`))).toThrow(/modifyEnd/)
+      const beside = (eb: any) => sql`${eb.fn.countAll()} + (select ${1})`.as('n')
+      expect(compiling((own: any) => own.select(beside))).toThrow(/aggregate/)
+      const inner = sql`(${sql`select count(*) from tags limit 1`})`.as('n')
+      expect(compiling((own: any) => own.select(inner).modifyEnd(sql`-- note`))).not.toThrow()
+      for (const text of ['limit 1', '/* a */ limit 1 /* b */', 'for update limit 1'])
+        expect(compiling((own: any) => own.modifyEnd(sql.raw(text)))).toThrow(/modifyEnd/)
+      expect(compiling((own: any) => own.orderBy(sql`id limit 1`))).toThrow(/limit in raw SQL/)
       expect(compiling((own: any) => own.union(own))).toThrow(/no union/)
       expect(compiling(() => db.selectFrom('pet').selectAll())).toThrow(/select that it is given/)
       expect(compiling(() => undefined)).toThrow(/select that it is given, not undefined/)
@@ -290,6 +305,15 @@ onEveryEngine('include', (database) => {
       expect(() => withOne('person.pets', names, without).compile()).toThrow(/same models/)
       expect(() => withOne('person.pets', names, plainKysely(zoo.sequelize)).compile()).toThrow(
         /only in a query of a Kysely made by createKysely/,
+      )
+    })
+
+    it("a request's filter inside refine", () => {
+      const request = defineFilter(zoo.models.pet, { filterBy: ['name'] }).parseQueryString(
+        'name=Rex',
+      )
+      expect(() => withOne('person.pets', (own: any) => request.applyTo(own))).toThrow(
+        /inside include/,
       )
     })
 

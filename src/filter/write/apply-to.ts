@@ -1,5 +1,6 @@
 import {
   ExpressionWrapper,
+  type Compilable,
   type Expression,
   type OperationNode,
   type ReferenceNode,
@@ -62,9 +63,23 @@ function mappedSelect<DB, TB extends keyof DB, Row>(query: Select<DB, TB, Row>):
   if (isSelect && query.toOperationNode().setOperations) {
     throw new TypeError('A filter would reach only the first select of a union. Apply it to each.')
   }
-  const node = isSelect && query.compile().query
+  const node = isSelect && compiledNode(query)
   if (node && relationOf(node).sources) return node as SelectQueryNode
   throw new TypeError('A filter needs a select from a model of a Kysely made by createKysely().')
+}
+
+function compiledNode(query: Compilable<unknown>): OperationNode {
+  try {
+    return query.compile().query
+  } catch (cause) {
+    // Kysely's words for a select that an expression builder has made.
+    if (!(cause as Error).message.includes('cannot be compiled to SQL')) throw cause
+    throw new TypeError(
+      'A filter cannot be applied inside include(), related() or another subquery of an expression ' +
+        'builder. Apply it to a select from the Kysely itself.',
+      { cause },
+    )
+  }
 }
 
 /** The columns of the filtered table by which a select is already ordered. */

@@ -11,6 +11,7 @@ import {
   binary,
   childrenOf,
   conjunction,
+  descendantsOf,
   joined,
   mapChildren,
   nameOf,
@@ -80,6 +81,7 @@ export function canRank(select: SelectQueryNode): boolean {
     if (key.kind === 'ValueNode' || /(^|,)[\s(]*(\d+|\?)[\s)]*(,|$|\s\w)/.test(textOf(key)))
       return true
     const mentions = (node: OperationNode): string[] => {
+      if (node.kind === 'IdentifierNode') return [nameOf(node)!]
       if (node.kind !== 'ReferenceNode')
         return [textOf(node), ...childrenOf(node).flatMap(mentions)]
       return (node as ReferenceNode).table ? [] : [nameOf(node) ?? '']
@@ -91,7 +93,10 @@ export function canRank(select: SelectQueryNode): boolean {
     )
   }
   const hasModifiers = distinctOn ?? frontModifiers?.[0] ?? endModifiers?.[0]
-  return !isOpen && hasFitNames && !hasModifiers && !orderBy?.items.some(namesOutput)
+  const isDistinct = descendantsOf(select.selections![0]!).some((node) =>
+    /^\s*distinct\b/i.test(textOf(node)),
+  )
+  return !isOpen && hasFitNames && !hasModifiers && !isDistinct && !orderBy?.items.some(namesOutput)
 }
 
 /** The key of an order that is written as sql`${key} desc`. */

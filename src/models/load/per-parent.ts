@@ -5,22 +5,28 @@ import type {
   AggregateFunctionNode,
   FunctionNode,
   OperationNode,
+  RawNode,
   SelectModifierNode,
   SelectQueryNode,
 } from 'kysely'
-import { childrenOf, mapChildren, textOf, type Mutable } from '../../util/nodes.js'
+import { childrenOf, mapChildren, raw, textOf, type Mutable } from '../../util/nodes.js'
 import { extended } from '../../util/objects.js'
 
 const AGGREGATE_CALL =
   /\b((count(_big)?|sum|avg|total|every|median|\w+_agg|json_\w*agg|group_concat|jsonb?_group_\w+|(bool|bit)_(and|x?or)|std\w*|var(iance|_\w+))\s*\(|(min|max)\s*\((?![^()]*,))/i
-const LOCK_OR_HINT = /^\s*(for\s+(update|share|no|key)\b|lock\s+in\b|\/\*.*\*\/\s*$)/is
+const LOCK = /^\s*(for\s+(update|share|no|key)\b|lock\s+in\b|$)/i
+const COMMENTS = /\/\*.*?\*\/|--.*?(\n|$)/gs
+const PAGING = /\b(limit|offset|fetch)\s+(\d|\?|first|next)/i
 
 /** The nodes of a select's own output and order, without those of its subqueries. */
 function outputNodes({ selections = [], orderBy }: SelectQueryNode): OperationNode[] {
-  const below = (node: OperationNode): OperationNode[] =>
-    node.kind === 'ReferenceNode' || node.kind === 'SelectQueryNode'
-      ? []
-      : [node, ...(ownText(node) === textOf(node) ? childrenOf(node).flatMap(below) : [])]
+  const below = (node: OperationNode): OperationNode[] => {
+    if (node.kind === 'ReferenceNode' || node.kind === 'SelectQueryNode') return []
+    if (node.kind !== 'RawNode') return [node, ...childrenOf(node).flatMap(below)]
+    const text = ownText(node)
+    const own = childrenOf(node).filter((_, place) => text.includes(`?${place}?`))
+    return [node, ...own.flatMap(below)]
+  }
   const items = [
     ...selections.map(({ selection }) =>
       selection.kind === 'AliasNode' ? selection.node : selection,
@@ -30,10 +36,14 @@ function outputNodes({ selections = [], orderBy }: SelectQueryNode): OperationNo
   return items.flatMap(below)
 }
 
-/** Raw text without the subqueries in it. */
+/** Raw text without the subqueries in it, and with `?0?`, `?1?` and so on for its nodes. */
 function ownText(node: OperationNode): string {
+  const { sqlFragments = [] } = node as Partial<RawNode>
+  const numbered = sqlFragments.map((text, place) => (place > 0 ? `?${place - 1}?${text}` : text))
+  const text = textOf(raw([numbered.join('')]))
+  if (/^\s*(select|with)\b/i.test(text)) return ''
   let depth = 0
-  return textOf(node).replace(/\(\s*(select|with)\b|[()]|[^()]+/gi, (token, opensSubquery) => {
+  return text.replace(/\(\s*(select|with)\b|[()]|[^()]+/gi, (token, opensSubquery) => {
     if (depth === 0 && !opensSubquery) return token
     if (token.startsWith('(')) depth++
     else if (token === ')') depth--
@@ -63,12 +73,14 @@ export function vetPerParent(select: SelectQueryNode, path: string): boolean {
         `related(eb, '${path}') with the aggregate.`,
     )
   }
-  const mayCrossRows = ({ rawModifier }: SelectModifierNode): boolean =>
-    rawModifier !== undefined && !LOCK_OR_HINT.test(textOf(rawModifier))
-  if (select.endModifiers?.some(mayCrossRows)) {
+  const mayCrossRows = ({ rawModifier }: SelectModifierNode): boolean => {
+    const text = rawModifier ? textOf(rawModifier).replace(COMMENTS, ' ') : ''
+    return !LOCK.test(text) || PAGING.test(text)
+  }
+  if (select.endModifiers?.some(mayCrossRows) || nodes.some((node) => PAGING.test(ownText(node)))) {
     throw new Error(
-      `In include("${path}"), the SQL of modifyEnd() would apply to the rows of all parents at once. ` +
-        "Use the select's own methods, such as limit().",
+      `In include("${path}"), the SQL of modifyEnd(), or a limit in raw SQL, would apply to the rows of ` +
+        "all parents at once. Use the select's own methods, such as limit().",
     )
   }
   return nodes.some(({ kind }) => kind === 'OverNode')
