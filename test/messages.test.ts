@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises'
 import { ConnectionAcquireTimeoutError, Sequelize } from 'sequelize'
 import { expect, it } from 'vitest'
 import {
@@ -52,6 +53,15 @@ onEveryEngine("a new user's mistake", (database) => {
       }
     },
   )
+
+  itIf(hasServer(database.target))("still retries on the pool's own text", async () => {
+    const retry = { max: 3, backoffBase: 1, match: ['Operation timeout'] }
+    const { db, sequelize } = await openPets(database, { pool: { max: 1, acquire: 1500 }, retry })
+    const holder = await sequelize.transaction()
+    const ending = sleep(2000).then(() => holder.rollback())
+    expect(await db.selectFrom('pet').select('id').execute()).toHaveLength(3)
+    await ending
+  })
 })
 
 it('shows plain rows in hovers', () => {

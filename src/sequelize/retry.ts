@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { Sequelize } from 'sequelize'
+import { driverErrorOf } from './errors.js'
 import { internalsOf, type RetryOptions } from './internals.js'
 
 export function retryOptionsOf(sequelize: Sequelize): RetryOptions {
@@ -46,6 +47,9 @@ function matches(pattern: unknown, error: unknown): boolean {
       ? error instanceof pattern
       : Boolean((pattern as (error: unknown) => unknown)(error))
   }
-  const texts = [String(error), (error as Error | undefined)?.message ?? '']
+  const { name, message = '' } = (error ?? {}) as Partial<Error>
+  // This package adds to the text of the pool's timeout, and a pattern knows only Sequelize's.
+  const own = name === 'SequelizeConnectionAcquireTimeoutError' && driverErrorOf(error).message
+  const texts = own ? [`${name}: ${own}`, own] : [String(error), message]
   return texts.some((text) => (pattern instanceof RegExp ? pattern.test(text) : pattern === text))
 }
