@@ -140,6 +140,7 @@ export const WORKS: readonly Work[] = [
     run: enforcedByKey,
     comparisons: [
       ['on', 'off'],
+      ['ruled', 'off'],
       ['ruled', 'orm'],
     ],
   },

@@ -56,7 +56,8 @@ export function enforcedInBulk({ Item }: Contenders): Promise<Times> {
     ruledRead: () => db.selectFrom('item').selectAll().execute(),
     findAll: async () => (await item.findAll()).map((one) => one.get()),
     ruledUpsert: () => upsert(db, 'item', rows),
-    bulkCreate: () => item.bulkCreate(rows, { updateOnDuplicate: UPDATED, validate: true }),
+    bulkCreate: () =>
+      item.bulkCreate(rows, { updateOnDuplicate: UPDATED, validate: true, returning: false }),
   }
   return race(
     mapValues(runs, (run) => ({ before: collectGarbage, run })),

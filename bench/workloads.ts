@@ -176,7 +176,10 @@ export async function bulkUpsert(contenders: Contenders): Promise<Times> {
     upsert: [rows, () => upsert(models, 'item', rows)],
     mixed: [rows, () => upsert(models, 'item', mixed)],
     tenfold: [tenfold, () => upsert(models, 'item', tenfold)],
-    bulkCreate: [rows, () => Item.bulkCreate(mixed, { updateOnDuplicate: UPDATED })],
+    bulkCreate: [
+      rows,
+      () => Item.bulkCreate(mixed, { updateOnDuplicate: UPDATED, returning: false }),
+    ],
   }
   const runners = mapValues(writers, ([expected, run]) => ({
     before: () => fill(contenders, expected.length / 2).then(collectGarbage),
