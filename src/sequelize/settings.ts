@@ -65,3 +65,9 @@ export function assertVersion6(sequelize: Sequelize): void {
       'package, from 6.25.2, and not "@sequelize/core".',
   )
 }
+
+/** As SQLite writes it: 3.51.0 is 3051000. Zero if the driver does not say. */
+export function sqliteVersion(sequelize: Sequelize): number {
+  const { lib } = internalsOf(sequelize).connectionManager as { lib?: { VERSION_NUMBER?: number } }
+  return lib?.VERSION_NUMBER ?? 0
+}

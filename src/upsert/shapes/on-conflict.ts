@@ -1,4 +1,5 @@
 import { sql, type Kysely, type OperationNode, type SqlBool } from 'kysely'
+import { bridgeOf } from '../../dialect/index.js'
 import { driverErrorOf } from '../../sequelize/errors.js'
 import { around, joined, raw, reference } from '../../util/nodes.js'
 import type { Row } from '../../util/objects.js'
@@ -39,7 +40,14 @@ export const sqliteShape: Shape = {
   locksWholeDatabase: true,
   // The driver rounds an integer past 2^53.
   exact: () => ['case typeof(', `) when 'integer' then cast(`, ' as text) else ', ' end'],
-  write: (db, job, write) => insertOnConflict(db, sqliteShape, job, write, fromJson(write.batch)),
+  write: (db, job, write) =>
+    insertOnConflict(
+      db,
+      sqliteShape,
+      job,
+      write,
+      fromJson(write.batch, bridgeOf(db, 'upsert').config.sequelize),
+    ),
 
   async adapt(db, job, error) {
     // An index with a collation of its own is matched by the write, but not by a plain `=`.

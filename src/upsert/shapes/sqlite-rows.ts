@@ -1,12 +1,16 @@
 import { sql, type Expression, type OperationNode } from 'kysely'
+import type { Sequelize } from 'sequelize'
+import { sqliteVersion } from '../../sequelize/settings.js'
 import type { Batch } from '../batches.js'
 import { valuesList } from './shape.js'
 
 /** The largest divisor that SQLite reads as an integer. */
 const MAX_DIVISOR = 2 ** 62
 
+const FIRST_WITH_JSONB_EACH = 3_051_000
+
 /** One JSON text is much cheaper to bind and to prepare than one parameter for each cell. */
-export function fromJson(batch: Batch): OperationNode {
+export function fromJson(batch: Batch, sequelize: Sequelize): OperationNode {
   const { layout, rows } = batch
   const columns: unknown[][] = []
   const cells: Expression<unknown>[] = []
@@ -34,8 +38,12 @@ export function fromJson(batch: Batch): OperationNode {
   }
   if (columns.length === 0) return valuesList(batch)
   const tuples = rows.map((_, row) => columns.map((values) => values[row]))
+  // `jsonb_each` spares SQLite a second parsing of each row.
+  const each = sql.raw(
+    sqliteVersion(sequelize) >= FIRST_WITH_JSONB_EACH ? 'jsonb_each' : 'json_each',
+  )
   // Without a `where`, SQLite reads `on conflict` as the start of a join.
-  return sql`select ${sql.join(cells)} from json_each(${JSON.stringify(tuples)}) where true`.toOperationNode()
+  return sql`select ${sql.join(cells)} from ${each}(${JSON.stringify(tuples)}) where true`.toOperationNode()
 }
 
 function survivesJson(value: unknown): boolean {
