@@ -24,7 +24,7 @@ function modulesIn(file: string): string[] {
 }
 
 const isIn = (folder: string) => (module: string) => module.startsWith(`../src/${folder}/`)
-const isForSchemas = (module: string) => /\/engines\/(.*schemas?|sql-types)\.ts$/.test(module)
+const isForSchemas = (module: string) => /\/engines\/.*schemas?\.ts$/.test(module)
 
 for (const extension of ['js', 'cjs']) {
   const [main, ...others] = ['index', 'filter', 'schema'].map((name) => `${name}.${extension}`)
