@@ -1,5 +1,5 @@
 import type { Model, ModelStatic } from 'sequelize'
-import { originOf, storedForm, tableOf, type ModelTable, type Origin } from '../models/index.js'
+import { originIn, storedForm, tableOf, type ModelTable, type Origin } from '../models/index.js'
 import { sequelizeOf } from '../sequelize/models.js'
 import { setIncluded } from '../sequelize/nested-instances.js'
 import { isPlainObject, kindOf, type Row } from '../util/objects.js'
@@ -29,15 +29,15 @@ function instanceOf<M extends Model>(model: ModelStatic<M>, row: Row): M {
   const values = toAttributes(tableOf(model), storedForm(row))
   const instance = model.build(values as never, { isNewRecord: false, raw: true })
   for (const [name, value] of Object.entries(row)) {
-    const origin = originOf(value)
-    if (origin) {
-      const nested = Array.isArray(value)
-        ? value.map((one: Row) => nestedInstanceOf(origin, one))
-        : nestedInstanceOf(origin, value as Row)
-      setIncluded(instance, name, origin.association, nested)
-    } else if (value === null && Object.hasOwn(model.associations, name)) {
-      setIncluded(instance, name, model.associations[name]!, null)
-    }
+    const origin = originIn(row, name)
+    if (!origin) continue
+    const nest = (one: Row): Model => nestedInstanceOf(origin, one)
+    const nested = Array.isArray(value)
+      ? value.map(nest)
+      : value === null
+        ? null
+        : nest(value as Row)
+    setIncluded(instance, name, origin.association, nested)
   }
   return instance
 }

@@ -39,7 +39,7 @@ export { needsInstances, writeRow, type WrittenRow } from './values/written-row.
 // Telling the compiler what Kysely's nodes cannot say, and asking what a compiled query selects.
 export { associationNode, isSameModel, type AssociationUse } from './catalog/association-use.js'
 export { modelNode } from './catalog/model-use.js'
-export { originOf, type Origin } from './load/included.js'
+export { originIn, type Origin } from './load/included.js'
 export { HOLDLOCK } from './resolve/merge.js'
 export { tableInText } from './resolve/table-in-text.js'
 export {

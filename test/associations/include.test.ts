@@ -160,6 +160,8 @@ onEveryEngine('include', (database) => {
     expect(await shown(over(inner))).toBe('Bob(Max)')
     const mixed = inner.union(db.selectFrom('pet').select(['id as own', 'name']))
     expect(() => over(mixed).compile()).toThrow(/needs the model "person"/)
+    const unknown = inner.union(sql`select id, name from pets`)
+    expect(() => over(unknown).compile()).toThrow(/needs the model "person"/)
   })
 
   it('gives each parent rows of its own', async () => {
@@ -233,6 +235,8 @@ onEveryEngine('include', (database) => {
     expect([people[1].passport, people[0].changed()]).toEqual([null, false])
     // A value that include has not loaded stays as it is.
     expect(hydrate(person, [{ pets: [{ id: 1 }] }])[0].get('pets')).toStrictEqual([{ id: 1 }])
+    const [plain] = hydrate(person, [{ passport: null }])
+    expect([plain.passport, plain.get('passport')]).toEqual([undefined, null])
   })
 
   describe('refuses', () => {

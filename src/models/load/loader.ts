@@ -6,7 +6,7 @@ import type { Include } from '../resolve/include.js'
 import { relationOf } from '../values/relation.js'
 import { ChildSelect, PARENT, type Matching } from './child-select.js'
 import { rowFinisher } from './finish-rows.js'
-import { markIncluded } from './included.js'
+import { putIncluded } from './included.js'
 
 type Loader = (rows: Row[], select: Select) => Promise<void>
 
@@ -54,8 +54,7 @@ function loaderOfOne(include: Include): Loader {
       if (isTaken.has(identity!)) rows = rows.map(copyOf)
       else isTaken.add(identity!)
       for (const row of rows) children.push(row)
-      const value = association.isSingleAssociation ? rows[0] : rows
-      parent[name] = value ? markIncluded(value, origin) : null
+      putIncluded(parent, name, association.isSingleAssociation ? rows[0] : rows, origin)
     })
     if (children.length === 0) return
     finish?.(children)

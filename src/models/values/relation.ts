@@ -13,7 +13,7 @@ export interface Column {
   readonly isComputed?: boolean
   /** Set when a branch of a union fills it with another type, or with SQL of an unknown type. */
   readonly isMixed?: boolean
-  /** Set when a branch of a union fills it from another attribute. */
+  /** Set when a branch of a union may fill it from another attribute. */
   readonly isOfSeveral?: boolean
   /** Set when a union also puts values in it that decode differently. */
   readonly clash?: Attribute | undefined

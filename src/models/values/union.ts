@@ -6,8 +6,8 @@ import { getterOf, type Column, type Relation } from './relation.js'
 export function unite(first: Relation, other: Relation): Relation {
   if (first.isOpen || other.isOpen) {
     const [mixedGetter] = [...first.columns, ...other.columns].flatMap((one) => getterOf(one) ?? [])
-    if (!mixedGetter) return first
-    return { ...first, columns: [...first.columns, { name: '', mixedGetter }] }
+    const columns: Column[] = first.columns.map((column) => ({ ...column, isOfSeveral: true }))
+    return { ...first, columns: mixedGetter ? [...columns, { name: '', mixedGetter }] : columns }
   }
   const columns = first.columns.map((column, index): Column => {
     const sides = [column, other.columns[index] ?? { name: undefined }]
