@@ -39,7 +39,7 @@ export class BridgeConnection extends LazyConnection implements ConnectionWithOp
     if (command.quiet) return instead()
     // Kysely adds its log by wrapping `executeQuery`, so a command has to pass through there.
     const query = withPlan(compiled.query, { instead })
-    return this.executeQuery(extended(compiled, { query }))
+    return this.executeQuery(Object.freeze(extended(compiled, { query })))
   }
 
   /** Kysely calls this before a statement that it may cancel. The engine asks the server later. */

@@ -89,7 +89,7 @@ export async function chooseConnection(
     borrowed = await (planOf(compiled).load
       ? connection.keep('replica')
       : connection.borrow('replica'))
-  borrowed ??= connection.borrowed ?? (await connection.keep('statement'))
+  borrowed ??= await connection.keep('statement')
   return new Attempt(connection, statement, { raw: borrowed.raw, borrowed, assertWanted })
 }
 
@@ -105,8 +105,7 @@ export async function run(attempt: Attempt): Promise<QueryResult<Row>> {
     return await attempt.callDriver(() => bound.run())
   } finally {
     unlock?.()
-    if (attempt.report ?? attempt.damage !== 'none') await finish(attempt)
-    else giveBackLent(attempt)
+    await finish(attempt)
   }
 }
 
@@ -164,7 +163,7 @@ export function bind({ connection, target, statement, command, report }: Attempt
 
 /** Step 6. Ends a transaction that the statement's error has ended, reports, and tidies up. */
 export async function finish(attempt: Attempt): Promise<void> {
-  const { report, damage, poisonedBy } = attempt
+  const { connection, borrowed, report, damage, poisonedBy } = attempt
   const { transaction, isBoundary } = attempt.target
   try {
     const isFatal = damage === 'transaction' || damage === 'connection'
@@ -173,12 +172,8 @@ export async function finish(attempt: Attempt): Promise<void> {
     if (report) await report.runHooks('afterQuery')
     if (poisonedBy && transaction) recordDamage(transaction, 'poisoned', poisonedBy)
   } finally {
-    giveBackLent(attempt)
+    // A replica, or a stream's own SQLite handle, is for this statement only and goes back now.
+    if (borrowed !== connection.borrowed) borrowed?.giveBack()
+    else if (borrowed?.isGivenBack) connection.borrowed = undefined
   }
-}
-
-/** A replica, or a stream's own SQLite handle, is for one statement only. */
-function giveBackLent({ connection, borrowed }: Attempt): void {
-  if (borrowed !== connection.borrowed) borrowed?.giveBack()
-  else if (borrowed?.isGivenBack) connection.borrowed = undefined
 }
