@@ -8,8 +8,10 @@ import type { EngineName, Template } from './engine.js'
 import { engineOf } from './index.js'
 import { MSSQL_MAX_PARAMETERS } from './mssql/statement.js'
 import { exactNumber } from './mysql/grammar.js'
+import { POSTGRES_MAX_PARAMETERS } from './postgres/statement.js'
 import { arrayText } from './postgres/values.js'
 import type { Family } from './sql-types.js'
+import { SQLITE_MAX_PARAMETERS } from './sqlite/statement.js'
 
 /** The column that the keys came from, by its real names. */
 export interface KeyColumn {
@@ -80,7 +82,7 @@ const valuesList = (list: readonly unknown[]): OperationNode =>
   )})`
 
 const postgres: KeySyntax = {
-  limits: { parameters: 65_535, bytes: 32 * MEGABYTE, keyRows: Infinity },
+  limits: { parameters: POSTGRES_MAX_PARAMETERS, bytes: 32 * MEGABYTE, keyRows: Infinity },
   exact: () => AS_TEXT,
   among: (column, integers) => sql`${column} = any(${valueNode(`{${integers.join()}}`)})`,
   table(list, { table, column }) {
@@ -118,7 +120,7 @@ const mysql: KeySyntax = {
 }
 
 const sqlite: KeySyntax = {
-  limits: { parameters: 32_766, bytes: 32 * MEGABYTE, keyRows: Infinity },
+  limits: { parameters: SQLITE_MAX_PARAMETERS, bytes: 32 * MEGABYTE, keyRows: Infinity },
   exact: (family) => (isNumeric(family) ? AS_TEXT : undefined),
   among: (column, integers) =>
     sql`${column} in (select value from json_each(${valueNode(`[${integers.join()}]`)}))`,

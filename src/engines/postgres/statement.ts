@@ -11,7 +11,7 @@ import { typesFor } from './type-parsers.js'
 import { asNativeText } from './values.js'
 
 const COUNTED = new Set(['INSERT', 'UPDATE', 'DELETE', 'MERGE'])
-const MAX_PARAMETERS = 65_535
+export const POSTGRES_MAX_PARAMETERS = 65_535
 
 export function bindPostgres(
   client: PgClient,
@@ -20,10 +20,10 @@ export function bindPostgres(
 ): BoundStatement {
   const { compiled, searchPath, inTransaction } = statement
   // pg would let the count wrap around.
-  if (compiled.parameters.length > MAX_PARAMETERS) {
+  if (compiled.parameters.length > POSTGRES_MAX_PARAMETERS) {
     throw new RangeError(
       `The statement has ${compiled.parameters.length} parameters, and Postgres takes ` +
-        `${MAX_PARAMETERS}. Split it, or pass a list as one array.`,
+        `${POSTGRES_MAX_PARAMETERS}. Split it, or pass a list as one array.`,
     )
   }
   const encoded = compiled.parameters.map(encode)

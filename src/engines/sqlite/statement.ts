@@ -16,6 +16,8 @@ import {
 } from './handle.js'
 import { bindIntegers } from './values.js'
 
+export const SQLITE_MAX_PARAMETERS = 32_766
+
 /** SQL with its values, and what it will answer with. */
 interface Call {
   readonly sql: string

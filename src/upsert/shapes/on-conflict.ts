@@ -1,5 +1,7 @@
 import { sql, type Kysely, type OperationNode, type SqlBool } from 'kysely'
 import { bridgeOf } from '../../dialect/index.js'
+import { POSTGRES_MAX_PARAMETERS } from '../../engines/postgres/statement.js'
+import { SQLITE_MAX_PARAMETERS } from '../../engines/sqlite/statement.js'
 import { driverErrorOf } from '../../sequelize/errors.js'
 import { around, joined, raw, reference } from '../../util/nodes.js'
 import type { Row } from '../../util/objects.js'
@@ -17,7 +19,7 @@ const NO_SUCH_INDEX = '42P10'
 const GENERATED_ALWAYS = '428C9'
 
 export const postgresShape: Shape = {
-  limits: { rows: 5000, parameters: 65_535, bytes: 32 * MEGABYTE },
+  limits: { rows: 5000, parameters: POSTGRES_MAX_PARAMETERS, bytes: 32 * MEGABYTE },
   exact: () => ['cast(', ' as text)'],
 
   write(db, job, write) {
@@ -36,7 +38,7 @@ export const postgresShape: Shape = {
 }
 
 export const sqliteShape: Shape = {
-  limits: { rows: 2000, parameters: 32_766, bytes: 32 * MEGABYTE },
+  limits: { rows: 2000, parameters: SQLITE_MAX_PARAMETERS, bytes: 32 * MEGABYTE },
   locksWholeDatabase: true,
   // The driver rounds an integer past 2^53.
   exact: () => ['case typeof(', `) when 'integer' then cast(`, ' as text) else ', ' end'],
