@@ -5,9 +5,10 @@ import {
   MysqlQueryCompiler,
   PostgresQueryCompiler,
   sql,
+  SqliteQueryCompiler,
 } from 'kysely'
 import { expect, it } from 'vitest'
-import { QuickMysqlCompiler, QuickPostgresCompiler } from '../src/engines/compilers.js'
+import { withQuickNames } from '../src/engines/compilers.js'
 
 const name = fc.string({ unit: fc.constantFrom(...'aB"`\'$ é'), maxLength: 3 })
 const path = fc.array(name, { minLength: 1, maxLength: 3 }).map((parts) => parts.join('.'))
@@ -18,12 +19,18 @@ const selection = fc.oneof(
 )
 
 it.each([
-  [QuickPostgresCompiler, PostgresQueryCompiler],
-  [QuickMysqlCompiler, MysqlQueryCompiler],
-])("writes the selections of Kysely's own compiler (%#)", (...classes) => {
-  const compilers = classes.map((Compiler) => new Compiler())
-  const property = fc.property(fc.array(selection), (selections) => {
-    const query = expressionBuilder<any, any>().selectFrom('t').select(selections).selectAll('t')
+  [PostgresQueryCompiler, '"'],
+  [MysqlQueryCompiler, '`'],
+  [SqliteQueryCompiler, '"'],
+])("writes the names as Kysely's own compiler does (%#)", (Own, quote) => {
+  const compilers = [withQuickNames(Own, quote), Own].map((Compiler) => new Compiler())
+  const property = fc.property(fc.array(selection), path, path, (selections, table, column) => {
+    const query = expressionBuilder<any, any>()
+      .selectFrom(table)
+      .select(selections)
+      .selectAll(table)
+      .selectAll()
+      .where(column, '=', 1)
     const [ours, own] = compilers.map(
       (one) => one.compileQuery(query.toOperationNode(), createQueryId()).sql,
     )

@@ -1,41 +1,56 @@
-import {
-  MysqlQueryCompiler,
-  PostgresQueryCompiler,
-  type AliasNode,
-  type ColumnNode,
-  type IdentifierNode,
-  type OperationNode,
-  type ReferenceNode,
-  type SelectionNode,
-  type TableNode,
+import type {
+  AliasNode,
+  ColumnNode,
+  DefaultQueryCompiler,
+  IdentifierNode,
+  OperationNode,
+  ReferenceNode,
+  SelectionNode,
+  TableNode,
 } from 'kysely'
 
-// A select on a model names every column, and visiting five nodes for each is most of its compiling.
-// These give the same SQL as Kysely's own, but write a plain column in one step.
+/**
+ * A compiler with the same SQL as `Base`, which writes a plain name in one step. Kysely visits up
+ * to six nodes for a column, and that is most of its compiling.
+ */
+export function withQuickNames(
+  Base: typeof DefaultQueryCompiler,
+  quote: string,
+): typeof DefaultQueryCompiler {
+  return class extends Base {
+    protected override visitSelection(node: SelectionNode): void {
+      if (!this.#appendPlain(node.selection)) super.visitSelection(node)
+    }
 
-export class QuickPostgresCompiler extends PostgresQueryCompiler {
-  protected override visitSelection(node: SelectionNode): void {
-    const text = plainText(node.selection, '"')
-    if (text) this.append(text)
-    else super.visitSelection(node)
+    protected override visitReference(node: ReferenceNode): void {
+      if (!this.#appendPlain(node)) super.visitReference(node)
+    }
+
+    protected override visitColumn(node: ColumnNode): void {
+      if (!this.#appendPlain(node)) super.visitColumn(node)
+    }
+
+    protected override visitTable(node: TableNode): void {
+      if (!this.#appendPlain(node)) super.visitTable(node)
+    }
+
+    #appendPlain(node: OperationNode): boolean {
+      const text = plainText(node, quote)
+      if (text) this.append(text)
+      return text !== undefined
+    }
   }
 }
 
-export class QuickMysqlCompiler extends MysqlQueryCompiler {
-  protected override visitSelection(node: SelectionNode): void {
-    const text = plainText(node.selection, '`')
-    if (text) this.append(text)
-    else super.visitSelection(node)
-  }
-}
-
-/** The SQL of a column with its table and alias. Undefined for anything else, or if a name has a quote. */
-export function plainText(node: OperationNode, quote: string): string | undefined {
+/** The SQL of a table or a column, with its alias. Undefined for anything else, or if a name has a quote. */
+function plainText(node: OperationNode, quote: string): string | undefined {
   switch (node.kind) {
     case 'IdentifierNode': {
       const { name } = node as IdentifierNode
       return typeof name === 'string' && !name.includes(quote) ? quote + name + quote : undefined
     }
+    case 'SelectAllNode':
+      return '*'
     case 'ColumnNode':
       return plainText((node as ColumnNode).column, quote)
     case 'TableNode': {

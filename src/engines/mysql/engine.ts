@@ -1,8 +1,8 @@
-import { MysqlAdapter, MysqlIntrospector } from 'kysely'
+import { MysqlAdapter, MysqlIntrospector, MysqlQueryCompiler } from 'kysely'
 import type { Sequelize } from 'sequelize'
 import { ormDateFormat } from '../../sequelize/dates.js'
 import type { RawConnection } from '../../sequelize/internals.js'
-import { QuickMysqlCompiler } from '../compilers.js'
+import { withQuickNames } from '../compilers.js'
 import type { Cursor, Damage, Engine, TransactionSyntax } from '../engine.js'
 import { toScalar, type Scalar } from '../parameters.js'
 import { pooledSource } from '../pooled-source.js'
@@ -19,6 +19,8 @@ import { MariadbClient } from './mariadb-client.js'
 import { Mysql2Client } from './mysql2-client.js'
 import { typeCastShortcut } from './type-cast.js'
 import { inlineValues, mysqlLiteral, shieldStrings } from './values.js'
+
+const Compiler = withQuickNames(MysqlQueryCompiler, '`')
 
 const ER_LOCK_DEADLOCK = 1213
 const ER_QUERY_INTERRUPTED = 1317
@@ -50,7 +52,7 @@ function createEngine(
     name,
     subDialect: {
       createAdapter: () => new MysqlAdapter(),
-      createQueryCompiler: () => new QuickMysqlCompiler(),
+      createQueryCompiler: () => new Compiler(),
       createIntrospector: (db) => new MysqlIntrospector(db),
     },
     grammar: mysqlGrammar(sequelize),

@@ -3,7 +3,7 @@ import type { Sequelize } from 'sequelize'
 import { ormDateFormat } from '../../sequelize/dates.js'
 import { isServerBefore } from '../../sequelize/settings.js'
 import { ignore } from '../../util/promises.js'
-import { QuickPostgresCompiler } from '../compilers.js'
+import { withQuickNames } from '../compilers.js'
 import type { Command, Damage, Engine, TransactionSyntax } from '../engine.js'
 import { pooledSource } from '../pooled-source.js'
 import { splitAfterDollars, postgresScanner } from '../sql-text.js'
@@ -15,6 +15,8 @@ import { applySearchPath } from './search-path.js'
 import { bindPostgres } from './statement.js'
 import { encodePostgresValue, postgresLiteral } from './values.js'
 
+const Compiler = withQuickNames(kysely.PostgresQueryCompiler, '"')
+
 /** The type `json` has no `=`. */
 const AS_JSONB = ['cast(', ' as jsonb)']
 
@@ -25,7 +27,7 @@ export function createPostgresEngine(sequelize: Sequelize): Engine {
     name: 'postgres',
     subDialect: {
       createAdapter: () => new kysely.PostgresAdapter(),
-      createQueryCompiler: () => new QuickPostgresCompiler(),
+      createQueryCompiler: () => new Compiler(),
       createIntrospector: (db) => new kysely.PostgresIntrospector(db),
     },
     grammar: {

@@ -2,14 +2,13 @@ import {
   SqliteQueryCompiler,
   type OperationNode,
   type OperatorNode,
-  type SelectionNode,
   type SelectQueryNode,
   type UnaryOperationNode,
 } from 'kysely'
-import { plainText } from '../compilers.js'
+import { withQuickNames } from '../compilers.js'
 
 /** Steers around the two ways in which the sqlite3 build answers with wrong rows. */
-export class SafeSqliteQueryCompiler extends SqliteQueryCompiler {
+export class SafeSqliteQueryCompiler extends withQuickNames(SqliteQueryCompiler, '`') {
   /**
    * SQLite 3.52 turns `exists` into a join, whose extra rows an `offset` then counts. A unary plus
    * keeps it a subquery. Raw SQL may have an offset too, or end up in a finder that has one.
@@ -20,12 +19,6 @@ export class SafeSqliteQueryCompiler extends SqliteQueryCompiler {
       outer.kind === 'RawNode' || (outer as Partial<SelectQueryNode>).offset !== undefined
     if (isExists && this.nodeStack.some(mayBePaged)) this.append('+')
     super.visitUnaryOperation(node)
-  }
-
-  protected override visitSelection(node: SelectionNode): void {
-    const text = plainText(node.selection, '`')
-    if (text) this.append(text)
-    else super.visitSelection(node)
   }
 
   /** An unknown `"name"` is read as a string. In backticks it is an error. */
