@@ -14,6 +14,13 @@ export interface PgQuery {
   readonly types?: PgTypes
 }
 
+/** `pg.Query`. That of pg-native has no `_result`. */
+type PgQueryClass = new (
+  text: string,
+  values: PgQuery['values'],
+  callback: Callback<PgResult | PgResult[]>,
+) => { name: string | undefined; readonly _result?: { _types: PgTypes | undefined } }
+
 export interface PgTypes {
   getTypeParser(oid: number, format?: string): (text: string) => unknown
 }
@@ -47,7 +54,7 @@ export interface PgClient extends EventEmitter, PgTypes {
   readonly native?: { cancel(callback: Callback<void>): void }
   query(query: PgQuery, callback: Callback<PgResult | PgResult[]>): void
   query(text: string, values: PgQuery['values'], callback: Callback<PgResult | PgResult[]>): void
-  query(cursor: object): unknown
+  query(submittable: object): unknown
 }
 
 export const stateOfClient = connectionState<{
@@ -62,11 +69,17 @@ export const stateOfClient = connectionState<{
 
 /** Text with several statements answers with a list. */
 export function send(client: PgClient, query: PgQuery): Promise<PgResult | PgResult[]> {
-  const { text, values, name, types } = query
-  // pg copies an object slowly, by its descriptors, so a statement with no settings goes as text.
-  return fromCallback((done) =>
-    (name ?? types) ? client.query(query, done) : client.query(text, values, done),
-  )
+  return fromCallback((done) => {
+    const { text, values, name, types } = query
+    if (!name && !types) return client.query(text, values, done)
+    // pg copies an object of settings slowly, by its descriptors, so they go on its own `Query`.
+    const { Query } = client.constructor as { Query?: PgQueryClass }
+    const own = Query && new Query(text, values, done)
+    if (!own?._result) return client.query(query, done)
+    own.name = name
+    own._result._types = types
+    return client.query(own)
+  })
 }
 
 export function lastResult(results: PgResult | PgResult[]): PgResult {
