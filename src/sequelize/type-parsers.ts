@@ -52,8 +52,10 @@ export function mysqlTypeCast(sequelize: Sequelize): MysqlManagerClass['_typecas
     ._typecast
 }
 
-export function hasMysqlParser(sequelize: Sequelize, type: string): boolean {
-  return reachesParser(() => mysqlTypeCast(sequelize).call(TRIPWIRE, { type }, ignore))
+/** Whether any of these column types has a parser. */
+export function hasMysqlParser(sequelize: Sequelize, types: readonly string[]): boolean {
+  const typeCast = mysqlTypeCast(sequelize)
+  return reachesParser(() => types.forEach((type) => typeCast.call(TRIPWIRE, { type }, ignore)))
 }
 
 /** The `parse` of a dialect's data type, which apps replace in place. */

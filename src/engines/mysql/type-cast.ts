@@ -29,11 +29,13 @@ const TYPE_NAMES: Readonly<Record<number, string>> = {
   16: 'BIT', 245: 'JSON', 246: 'NEWDECIMAL', 247: 'ENUM', 248: 'SET', 249: 'TINY_BLOB',
   250: 'MEDIUM_BLOB', 251: 'LONG_BLOB', 252: 'BLOB', 253: 'VAR_STRING', 254: 'STRING',
 }
+const UNKNOWN = 'unknown'
 
 type TypeCast = (field: { type: string; string(): string }, next: () => void) => unknown
 
 const DAY = '2021-01-31'
-const LAST_SECOND = `${DAY} 23:58:59`
+const SAMPLE_DAY = { type: 'DATE', string: () => DAY }
+const SAMPLE_TIME = { type: 'DATETIME', string: () => `${DAY} 23:58:59` }
 const DATES_AS_TEXT = ['DATE']
 
 export type TypeCastShortcut = (config: Mysql2Config, command: Mysql2Command) => void
@@ -45,6 +47,7 @@ export type TypeCastShortcut = (config: Mysql2Config, command: Mysql2Command) =>
 export function typeCastShortcut(sequelize: Sequelize): TypeCastShortcut {
   const timezone = timezoneOf(sequelize)
   const hasFixedOffset = fixedOffsetMinutes(timezone) !== undefined
+  const sampleDate = new Date(`${DAY}T23:58:59${timezone}`)
 
   // `dialectOptions`, `replication` and `beforeConnect` can each set these for one connection.
   const hasOrmDecoding = ({ typeCast, dateStrings }: Mysql2Config): boolean =>
@@ -52,30 +55,26 @@ export function typeCastShortcut(sequelize: Sequelize): TypeCastShortcut {
     (typeCast as TypeCast | undefined)?.name === 'bound _typecast' &&
     isStockParser(mysqlTypeCast(sequelize), 'mysql typeCast')
 
-  const sampleDate = new Date(`${DAY}T23:58:59${timezone}`)
+  // An app may replace the stock parser, or file a type of its own under the same name.
+  const readsTimesAlike = (config: Mysql2Config): boolean =>
+    hasFixedOffset &&
+    config.timezone === timezone &&
+    isStockParser(declaredParser('mysql', 'DATE'), 'mysql DATETIME') &&
+    isSameDate((config.typeCast as TypeCast)(SAMPLE_TIME, ignore), sampleDate)
 
-  const decodesAlike = (config: Mysql2Config, columnType: number): boolean => {
-    const type = TYPE_NAMES[columnType]
-    if (type !== 'DATETIME' && type !== 'DATE') return !!type && !hasMysqlParser(sequelize, type)
-    // An app may replace the stock parser, or file a type of its own under the same name.
-    const read = (text: string): unknown =>
-      (config.typeCast as TypeCast)({ type, string: () => text }, ignore)
-    if (type === 'DATE') {
-      return isStockParser(declaredParser('mysql', 'DATEONLY'), 'mysql DATE') && read(DAY) === DAY
-    }
-    if (!hasFixedOffset || config.timezone !== timezone) return false
-    if (!isStockParser(declaredParser('mysql', 'DATE'), 'mysql DATETIME')) return false
-    return isSameDate(read(LAST_SECOND), sampleDate)
-  }
+  const readsDaysAlike = (config: Mysql2Config): boolean =>
+    isStockParser(declaredParser('mysql', 'DATEONLY'), 'mysql DATE') &&
+    (config.typeCast as TypeCast)(SAMPLE_DAY, ignore) === DAY
 
-  const canSkip = (config: Mysql2Config, fields: readonly Field[]): boolean => {
+  const canSkip = (config: Mysql2Config, types: readonly string[]): boolean => {
+    const others = types.filter((type) => type !== 'DATETIME' && type !== 'DATE')
     try {
-      const columnTypes = fields.map(({ columnType }) => columnType)
       return (
         hasOrmDecoding(config) &&
-        columnTypes.every(
-          (type, at) => columnTypes.indexOf(type) < at || decodesAlike(config, type),
-        )
+        !types.includes(UNKNOWN) &&
+        !hasMysqlParser(sequelize, others) &&
+        (!types.includes('DATETIME') || readsTimesAlike(config)) &&
+        (!types.includes('DATE') || readsDaysAlike(config))
       )
     } catch {
       // An app's parser may want more of a field than the sample has.
@@ -89,12 +88,13 @@ export function typeCastShortcut(sequelize: Sequelize): TypeCastShortcut {
       // A procedure gives several results.
       undo?.()
       const { options } = command
-      if (!options || !fields || !canSkip(config, fields)) return
+      const types = fields?.map(({ columnType }) => TYPE_NAMES[columnType] ?? UNKNOWN)
+      if (!options || !types || !canSkip(config, types)) return
       // mysql2 builds its row parser right after this event, and prefers the connection's callback.
       const { typeCast } = config
       const { dateStrings } = options
       config.typeCast = options.typeCast = true
-      options.dateStrings = DATES_AS_TEXT
+      if (types.includes('DATE')) options.dateStrings = DATES_AS_TEXT
       // The same zone, in the spelling that mysql2 reads fastest.
       if (options.timezone === '+00:00') options.timezone = 'Z'
       process.nextTick(() => (config.typeCast = typeCast))
