@@ -1,5 +1,6 @@
 import type { EngineName, TransactionSyntax } from './engine.js'
 
+export const BEGIN = { sql: 'begin' } as const
 export const COMMIT = { sql: 'commit' } as const
 export const ROLLBACK = { sql: 'rollback' } as const
 

@@ -10,6 +10,9 @@ export interface OkPacket {
   readonly info: string
 }
 
+/** What a statement answers with, as far as is known. Each driver has a step that only one needs. */
+export type Expected = 'rows' | 'counts' | 'either'
+
 /** What differs between the mysql2 and mariadb drivers. Both are handed finished SQL text. */
 export interface MysqlClient {
   readonly threadId: number
@@ -20,7 +23,7 @@ export interface MysqlClient {
   readonly unsendable: RegExp | undefined
   /** Whether `affectedRows` counts matched rows. Sequelize turns this off by default. */
   readonly countsFoundRows: boolean
-  query(sql: string, mayWrite: boolean): Promise<Row[] | OkPacket>
+  query(sql: string, expected: Expected): Promise<Row[] | OkPacket>
   stream(sql: string): RowQueue
   /** Closes an idle connection. */
   destroy(): void

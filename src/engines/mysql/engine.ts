@@ -1,4 +1,4 @@
-import { MysqlAdapter, MysqlIntrospector, MysqlQueryCompiler } from 'kysely'
+import { MysqlAdapter, MysqlIntrospector, MysqlQueryCompiler, type CompiledQuery } from 'kysely'
 import type { Sequelize } from 'sequelize'
 import { ormDateFormat } from '../../sequelize/dates.js'
 import type { RawConnection } from '../../sequelize/internals.js'
@@ -8,9 +8,9 @@ import { toScalar, type Scalar } from '../parameters.js'
 import { pooledSource } from '../pooled-source.js'
 import type { RowQueue } from '../row-queue.js'
 import { isSelect, mysqlScanner } from '../sql-text.js'
-import { COMMIT, refuseSnapshot, ROLLBACK, savepointSyntax } from '../transaction-syntax.js'
+import { BEGIN, COMMIT, refuseSnapshot, ROLLBACK, savepointSyntax } from '../transaction-syntax.js'
 import { InstanceCharset } from './charsets.js'
-import type { MysqlClient, OkPacket } from './client.js'
+import type { Expected, MysqlClient, OkPacket } from './client.js'
 import { toWriteResult } from './counts.js'
 import { mysqlGrammar } from './grammar.js'
 import { readMysqlIndexes } from './indexes.js'
@@ -78,7 +78,7 @@ function createEngine(
       return {
         async run() {
           if (isInterruptible) await identifyServer(raw, client)
-          const result = await client.query(sql, !isSelect(compiled))
+          const result = await client.query(sql, expectedOf(compiled))
           if (Array.isArray(result)) return { rows: result }
           return toWriteResult(compiled, result, client.countsFoundRows)
         },
@@ -98,6 +98,13 @@ function createEngine(
       }
     },
   }
+}
+
+function expectedOf(compiled: CompiledQuery): Expected {
+  const { query, sql } = compiled
+  if (isSelect(compiled)) return 'rows'
+  if (query.kind === 'RawNode') return sql === BEGIN.sql || sql === COMMIT.sql ? 'counts' : 'either'
+  return 'returning' in query ? 'either' : 'counts'
 }
 
 /** `stop` answers true if it had to cut the connection. */
@@ -127,7 +134,7 @@ function transactionSyntax(name: 'mysql' | 'mariadb'): TransactionSyntax {
         Boolean,
       )
       const setModes = modes.length > 0 ? [{ sql: `set transaction ${modes.join(', ')}` }] : []
-      return { begin: [...setModes, { sql: 'begin' }], commit: COMMIT, rollback: ROLLBACK }
+      return { begin: [...setModes, BEGIN], commit: COMMIT, rollback: ROLLBACK }
     },
   }
 }
@@ -148,7 +155,7 @@ async function damageOf(
   if (errno === ER_LOCK_DEADLOCK) return 'transaction'
   // Server settings let other errors end a transaction too, and an error packet carries no status.
   try {
-    const { serverStatus = 0 } = (await client.query('do 0', false)) as OkPacket
+    const { serverStatus = 0 } = (await client.query('do 0', 'counts')) as OkPacket
     return serverStatus & STATUS_IN_TRANSACTION ? 'none' : 'transaction'
   } catch {
     return 'connection'

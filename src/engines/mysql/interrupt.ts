@@ -40,7 +40,7 @@ export async function interrupt(
     const sql = `kill ${mode === 'kill' ? 'connection' : 'query'} ${threadId}`
     return withControlConnection(sequelize, raw, address, async (control) => {
       if ((await serverOf(clientOf(control))) !== server) return false
-      if (isRunning()) await clientOf(control).query(sql, false)
+      if (isRunning()) await clientOf(control).query(sql, 'counts')
       return true
     })
   }
@@ -55,6 +55,6 @@ export async function interrupt(
 
 /** Undefined behind a proxy that numbers its sessions itself, or if the server will not say. */
 async function serverOf(client: MysqlClient): Promise<string | undefined> {
-  const [row] = (await client.query(IDENTIFY, false).catch(() => [])) as Row[]
+  const [row] = (await client.query(IDENTIFY, 'rows').catch(() => [])) as Row[]
   return row && String(row.thread) === String(client.threadId) ? String(row.server) : undefined
 }

@@ -6,7 +6,7 @@ import { dialectOption } from '../../sequelize/settings.js'
 import type { Row } from '../../util/objects.js'
 import { RowQueue } from '../row-queue.js'
 import { unsendableInCharset } from './charsets.js'
-import type { MysqlClient, OkPacket } from './client.js'
+import type { Expected, MysqlClient, OkPacket } from './client.js'
 import { summaryIn } from './summary.js'
 
 /** A longer answer holds rows, and no summary. */
@@ -47,9 +47,9 @@ export class MariadbClient implements MysqlClient {
     return unsendableInCharset(this.#connection.__tests.getCollation()?.charset ?? 'unknown')
   }
 
-  async query(sql: string, mayWrite: boolean): Promise<Row[] | OkPacket> {
+  async query(sql: string, expected: Expected): Promise<Row[] | OkPacket> {
     // The driver drops the summary that holds the count of matched rows, so it is read in passing.
-    const socket = mayWrite ? this.#connection.__tests.getSocket() : undefined
+    const socket = expected === 'rows' ? undefined : this.#connection.__tests.getSocket()
     let answer = Buffer.alloc(0)
     const listen = (chunk: Buffer): void => {
       if (answer.length < MAX_OK_PACKET_BYTES) answer = Buffer.concat([answer, chunk])

@@ -5,7 +5,7 @@ import type { Row } from '../../util/objects.js'
 import { fromCallback, type Callback } from '../../util/promises.js'
 import { RowQueue } from '../row-queue.js'
 import { unsendableInCollation } from './charsets.js'
-import type { MysqlClient, OkPacket } from './client.js'
+import type { Expected, MysqlClient, OkPacket } from './client.js'
 import type { Mysql2Command, Mysql2Config, TypeCastShortcut } from './type-cast.js'
 
 const CLIENT_FOUND_ROWS = 2
@@ -54,8 +54,8 @@ export class Mysql2Client implements MysqlClient {
     return (this.#connection.config.clientFlags & CLIENT_FOUND_ROWS) !== 0
   }
 
-  query(sql: string): Promise<Row[] | OkPacket> {
-    return fromCallback((callback) => this.#start(sql, callback))
+  query(sql: string, expected: Expected): Promise<Row[] | OkPacket> {
+    return fromCallback((callback) => this.#start(sql, expected, callback))
   }
 
   stream(sql: string): RowQueue {
@@ -68,7 +68,7 @@ export class Mysql2Client implements MysqlClient {
     // Without a callback, a lost connection is reported only on the connection.
     connection.on('error', end)
     let hasColumns = false
-    const command = this.#start(sql)
+    const command = this.#start(sql, 'either')
     command.on('fields', (fields: unknown) => (hasColumns = fields !== undefined))
     command.on('result', (row: Row) => hasColumns && queue.push(row))
     command.on('error', end).on('end', end)
@@ -83,10 +83,10 @@ export class Mysql2Client implements MysqlClient {
     this.#connection.stream.destroy(cause)
   }
 
-  #start(sql: string, callback?: Callback<Row[] | OkPacket>): Mysql2Command {
+  #start(sql: string, expected: Expected, callback?: Callback<Row[] | OkPacket>): Mysql2Command {
     // The empty list keeps mysql2 from looking for placeholders, named ones too.
     const command = this.#connection.query(sql, [], callback)
-    this.#shortcut(this.#connection.config, command)
+    if (expected !== 'counts') this.#shortcut(this.#connection.config, command)
     return command
   }
 }
