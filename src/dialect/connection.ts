@@ -36,8 +36,8 @@ export class BridgeConnection extends LazyConnection implements ConnectionWithOp
       run(new Attempt(this, statement, target, command))
     const instead = (): Promise<QueryResult<Row>> =>
       retryWhileLocked(this.config.sequelize, runOnce)
-    if (command.quiet) return instead()
-    // Kysely adds its log by wrapping `executeQuery`, so a command has to pass through there.
+    // Kysely adds its log by wrapping `executeQuery`, and a command then has to pass through there.
+    if (command.quiet || !Object.hasOwn(this, 'executeQuery')) return instead()
     const query = withPlan(compiled.query, { instead })
     return this.executeQuery(Object.freeze(extended(compiled, { query })))
   }

@@ -30,6 +30,19 @@ export class BorrowedConnection {
     this.#lender = lender
   }
 
+  /** Takes the locks that a statement outside a transaction needs: the lender's, then its own. */
+  lock(access: Access): Unlock | Promise<Unlock> {
+    const { lock } = connectionState(this.raw)
+    if (!this.lockFor) return lock.acquire()
+    return this.lockFor(access).then(async (unlockLender) => {
+      const unlock = await lock.acquire()
+      return () => {
+        unlock()
+        unlockLender()
+      }
+    })
+  }
+
   /** For a connection that an app's hook has released. A second release could free another's. */
   disown(): void {
     if (!this.isGivenBack) this.#lender.disown?.()

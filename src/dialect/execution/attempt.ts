@@ -41,6 +41,12 @@ export class Attempt {
     }
   }
 
+  /** Checks, after the last wait, that it is still wanted and that the connection is still ours. */
+  assertMayStart(): void {
+    this.target.assertWanted()
+    this.target.borrowed?.assertUsable()
+  }
+
   /** Gives a driver's error Sequelize's class, and records what it did beyond failing. */
   async callDriver<T>(call: () => Promise<T>): Promise<T> {
     this.#isRunning = true

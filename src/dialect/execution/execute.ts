@@ -8,9 +8,8 @@ import type { BoundStatement, Statement } from '../../engines/engine.js'
 import { isPlainSelect, isSelect } from '../../engines/sql-text.js'
 import type { Unlock } from '../../util/lock.js'
 import { extended, type Row } from '../../util/objects.js'
-import { ignore } from '../../util/promises.js'
 import { planOf, type Select } from '../options/channel.js'
-import type { LazyConnection } from '../transactions/lazy-connection.js'
+import type { LazyConnection, Target } from '../transactions/lazy-connection.js'
 import {
   assertOpen,
   connectionOf,
@@ -21,7 +20,7 @@ import {
 } from '../transactions/state.js'
 import { lockInTransaction } from '../transactions/taking-turns.js'
 import { Attempt } from './attempt.js'
-import { withRetries } from './retries.js'
+import { Tries } from './retries.js'
 
 export async function execute(
   connection: LazyConnection,
@@ -31,12 +30,18 @@ export async function execute(
   const { before, instead, after, load } = planOf(compiled)
   if (instead) return await instead()
   if (before) await before()
-  const begin = (assertWanted: () => void): Promise<Attempt> =>
-    chooseConnection(connection, compiled, signal, assertWanted)
+  const tries = new Tries(connection, signal)
   // The further statements read the same replica, so it is kept until the last has run.
   const keepsReplica = load && readsReplica(connection, compiled)
   try {
-    const result = await withRetries(connection, signal, begin, run)
+    let result: QueryResult<Row> | undefined
+    while (!result) {
+      try {
+        result = await tries.limit(tryOnce(connection, compiled, tries))
+      } catch (error) {
+        await tries.backOffOrThrow(error)
+      }
+    }
     // Outside the retries: a write has happened, even if its rows cannot be decoded.
     if (after) await after(result.rows)
     if (load) await load(result.rows, selectOn(connection, signal))
@@ -55,51 +60,79 @@ export function readsReplica(connection: LazyConnection, compiled: CompiledQuery
   return options.useMaster === false && !keepsSession && !transaction && isPlainSelect(compiled)
 }
 
-/** Step 1. Takes the transaction's connection, or else borrows a replica or the writer. */
-export async function chooseConnection(
+async function tryOnce(
+  connection: LazyConnection,
+  compiled: CompiledQuery,
+  tries: Tries,
+): Promise<QueryResult<Row>> {
+  const statement = statementOn(connection, compiled, tries.signal)
+  const assertWanted = (): void => tries.assertWanted()
+  const target =
+    targetInTransaction(connection, compiled, assertWanted) ??
+    targetOn(await borrowFor(connection, compiled), assertWanted)
+  return await run(tries.note(new Attempt(connection, statement, target)))
+}
+
+/** Comes before the borrowing, after which every connection seems to keep a session. */
+export function statementOn(
   connection: LazyConnection,
   compiled: CompiledQuery,
   signal: AbortSignal | undefined,
-  assertWanted: () => void,
-  borrowed?: BorrowedConnection,
-): Promise<Attempt> {
-  const { transaction, config, keepsSession, openTransactions } = connection
-  const statement: Statement = {
+): Statement {
+  const { config } = connection
+  return {
     compiled,
-    inTransaction: transaction !== undefined,
+    inTransaction: connection.transaction !== undefined,
     searchPath: connection.searchPath,
     prepare: config.prepare,
     cursorClass: config.cursor,
     isInterruptible: signal && connection.mayInterrupt,
-    needsSession: keepsSession || (connection.mayBePinned && !signal),
+    needsSession: connection.keepsSession || (connection.mayBePinned && !signal),
   }
-  if (transaction) {
-    const raw = connectionOf(transaction)
-    share(transaction)
-    if (connection.borrowed?.raw === raw && openTransactions[0]) borrowed = connection.borrowed
-    const assertStillOpen = (): void => {
-      assertWanted()
-      assertOpen(transaction)
-      noteStatement(transaction, compiled)
-    }
-    const target = { raw, borrowed, transaction, assertWanted: assertStillOpen }
-    return new Attempt(connection, statement, target)
-  }
-  if (!borrowed && readsReplica(connection, compiled))
-    borrowed = await (planOf(compiled).load
-      ? connection.keep('replica')
-      : connection.borrow('replica'))
-  borrowed ??= await connection.keep('statement')
-  return new Attempt(connection, statement, { raw: borrowed.raw, borrowed, assertWanted })
 }
 
-/** Steps 2 to 6. */
+/** Step 1. A statement in a transaction takes that transaction's connection. */
+export function targetInTransaction(
+  connection: LazyConnection,
+  compiled: CompiledQuery,
+  assertWanted: () => void,
+): Target | undefined {
+  const { transaction } = connection
+  if (!transaction) return undefined
+  const raw = connectionOf(transaction)
+  share(transaction)
+  const isOwn = connection.borrowed?.raw === raw && connection.openTransactions.length > 0
+  const assertStillOpen = (): void => {
+    assertWanted()
+    assertOpen(transaction)
+    noteStatement(transaction, compiled)
+  }
+  const borrowed = isOwn ? connection.borrowed : undefined
+  return { raw, borrowed, transaction, assertWanted: assertStillOpen }
+}
+
+/** Any other statement borrows a replica or the writer. */
+export function borrowFor(
+  connection: LazyConnection,
+  compiled: CompiledQuery,
+): Promise<BorrowedConnection> {
+  if (!readsReplica(connection, compiled)) return connection.keep('statement')
+  return planOf(compiled).load ? connection.keep('replica') : connection.borrow('replica')
+}
+
+export function targetOn(borrowed: BorrowedConnection, assertWanted: () => void): Target {
+  return { raw: borrowed.raw, borrowed, assertWanted }
+}
+
+/** Steps 2 to 6. A step that has nothing to wait for does not `await`, which is slow beside it. */
 export async function run(attempt: Attempt): Promise<QueryResult<Row>> {
   let unlock: Unlock | undefined
   try {
     if (attempt.report) await runHooks(attempt)
     const read = attempt.connection.isBetweenChunks ? 'chunk' : 'read'
-    unlock = await waitForTurn(attempt, isSelect(attempt.statement.compiled) ? read : 'write')
+    const turn = takeTurn(attempt, isSelect(attempt.statement.compiled) ? read : 'write')
+    unlock = typeof turn === 'function' ? turn : await turn
+    attempt.assertMayStart()
     const bound = bind(attempt)
     // Step 5. The driver runs the statement.
     return await attempt.callDriver(() => bound.run())
@@ -120,31 +153,14 @@ export async function runHooks(attempt: Attempt): Promise<void> {
   }
 }
 
-/** Step 3. Waits for the connection to be free, and checks that it is still ours to use. */
-export async function waitForTurn(attempt: Attempt, access: Access): Promise<Unlock> {
-  const { connection, command, target } = attempt
-  const { raw, borrowed, transaction } = target
-  const inTransaction = transaction && !command
-  const mayWrite =
-    inTransaction && access === 'write' && connection.engine.source.beforeWrite?.(raw)
-  if (mayWrite) await mayWrite
-  const unlockSource = !transaction && borrowed?.lockFor ? await borrowed.lockFor(access) : ignore
-  const turn = inTransaction
-    ? lockInTransaction(raw, transaction)
-    : connectionState(raw).lock.acquire()
-  const unlockConnection = typeof turn === 'function' ? turn : await turn
-  const unlock: Unlock = () => {
-    unlockConnection()
-    unlockSource()
-  }
-  try {
-    target.assertWanted()
-    borrowed?.assertUsable()
-    return unlock
-  } catch (error) {
-    unlock()
-    throw error
-  }
+/** Step 3. Takes the connection's lock, at once if it is free. */
+export function takeTurn(attempt: Attempt, access: Access): Unlock | Promise<Unlock> {
+  const { raw, borrowed, transaction } = attempt.target
+  if (attempt.command) return connectionState(raw).lock.acquire()
+  if (!transaction) return borrowed ? borrowed.lock(access) : connectionState(raw).lock.acquire()
+  const mayWrite = access === 'write' && attempt.connection.engine.source.beforeWrite?.(raw)
+  const lock = (): Unlock | Promise<Unlock> => lockInTransaction(raw, transaction)
+  return mayWrite ? mayWrite.then(lock) : lock()
 }
 
 /** Step 4. The engine readies the call to its driver, and Sequelize's log gets the SQL. */
@@ -155,7 +171,9 @@ export function bind({ connection, target, statement, command, report }: Attempt
     ? ({ run: () => perform(target.raw, statement) } as BoundStatement)
     : connection.engine.bind(
         target.raw,
-        command ? extended(statement, { searchPath: undefined }) : statement,
+        command && statement.searchPath
+          ? extended(statement, { searchPath: undefined })
+          : statement,
       )
   report?.logStart()
   return bound

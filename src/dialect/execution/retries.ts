@@ -1,35 +1,54 @@
 import type { Sequelize } from 'sequelize'
+import type { RetryOptions } from '../../sequelize/internals.js'
 import { backOff, retryOptionsOf, withinTimeout } from '../../sequelize/retry.js'
 import type { LazyConnection } from '../transactions/lazy-connection.js'
 import { isOpen } from '../transactions/state.js'
 import type { Attempt } from './attempt.js'
 
-/** Makes attempts as Sequelize's `retry` option says, for as long as another one is safe. */
-export async function withRetries<T>(
-  connection: LazyConnection,
-  signal: AbortSignal | undefined,
-  begin: (assertWanted: () => void) => Promise<Attempt>,
-  run: (attempt: Attempt) => Promise<T>,
-): Promise<T> {
-  const retry = retryOptionsOf(connection.config.sequelize)
-  const { keepsSession } = connection
-  for (let count = 1; ; count++) {
-    let isExpired = false
-    let attempt: Attempt | undefined
+/** The tries at one statement. There are as many as Sequelize's `retry` option says, while that is safe. */
+export class Tries {
+  readonly signal: AbortSignal | undefined
+
+  readonly #connection: LazyConnection
+  readonly #options: RetryOptions
+  readonly #keepsSession: boolean
+  #failures = 0
+  #isExpired = false
+  #attempt: Attempt | undefined
+
+  constructor(connection: LazyConnection, signal: AbortSignal | undefined) {
+    this.signal = signal
+    this.#connection = connection
+    this.#options = retryOptionsOf(connection.config.sequelize)
+    this.#keepsSession = connection.keepsSession
     connection.running = undefined
-    const running = begin(() => {
-      signal?.throwIfAborted()
-      if (isExpired) throw new Error('The query timed out before it started.')
-    }).then((begun) => run((connection.running = attempt = begun)))
-    try {
-      return await (retry.timeout
-        ? withinTimeout(running, retry.timeout, () => (isExpired = true))
-        : running)
-    } catch (error) {
-      const isFinal = isExpired || signal?.aborted || (attempt && !canRepeat(attempt, keepsSession))
-      if (isFinal || !(await backOff(retry, error, count))) throw error
-      if (connection.borrowed?.brokenBy) connection.giveBack()
-    }
+  }
+
+  assertWanted(): void {
+    this.signal?.throwIfAborted()
+    if (this.#isExpired) throw new Error('The query timed out before it started.')
+  }
+
+  /** Makes it the attempt that a cancel is meant for. */
+  note(attempt: Attempt): Attempt {
+    return (this.#connection.running = this.#attempt = attempt)
+  }
+
+  /** Applies `retry.timeout` to one try. */
+  limit<T>(running: Promise<T>): Promise<T> {
+    const { timeout } = this.#options
+    return timeout ? withinTimeout(running, timeout, () => (this.#isExpired = true)) : running
+  }
+
+  async backOffOrThrow(error: unknown): Promise<void> {
+    const [connection, attempt] = [this.#connection, this.#attempt]
+    const isFinal =
+      this.#isExpired ||
+      this.signal?.aborted ||
+      (attempt && !canRepeat(attempt, this.#keepsSession))
+    if (isFinal || !(await backOff(this.#options, error, ++this.#failures))) throw error
+    if (connection.borrowed?.brokenBy) connection.giveBack()
+    connection.running = this.#attempt = undefined
   }
 }
 

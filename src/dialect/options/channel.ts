@@ -37,6 +37,7 @@ interface Note {
 
 type Modifiers = readonly OperationNode[] | undefined
 
+const NO_PLAN: QueryPlan = {}
 const NOTE = Symbol.for('kysely-sequelize-bridge.note')
 
 /** Compiles to nothing. It is an empty operator, which plugins pass on without copying it. */
@@ -93,5 +94,5 @@ function withNote<T extends OperationNode>(node: T, added: Partial<Note>): T {
 }
 
 export function planOf({ query }: CompiledQuery): QueryPlan {
-  return noteOf(query)?.plan ?? {}
+  return noteOf(query)?.plan ?? NO_PLAN
 }

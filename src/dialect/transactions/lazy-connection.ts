@@ -111,15 +111,12 @@ export abstract class LazyConnection {
   }
 
   async borrow(purpose: Purpose): Promise<BorrowedConnection> {
-    const borrowed = await this.engine.source.borrow(purpose)
-    if (!this.#isReleased) return borrowed
-    borrowed.giveBack()
-    throw new Error('This connection has gone back to the pool.')
+    return this.#accept(await this.engine.source.borrow(purpose))
   }
 
   /** Borrows the connection that it keeps, unless it has one. */
   async keep(purpose: Purpose): Promise<BorrowedConnection> {
-    const borrowed = this.borrowed ?? (await this.borrow(purpose))
+    const borrowed = this.borrowed ?? this.#accept(await this.engine.source.borrow(purpose))
     // A statement that has timed out may still have been borrowing. The first to arrive is kept.
     if (borrowed !== (this.borrowed ??= borrowed)) borrowed.giveBack()
     return this.borrowed
@@ -134,5 +131,12 @@ export abstract class LazyConnection {
   release(): void {
     this.#isReleased = true
     this.giveBack()
+  }
+
+  /** Kysely may have released this while the pool kept it waiting. */
+  #accept(borrowed: BorrowedConnection): BorrowedConnection {
+    if (!this.#isReleased) return borrowed
+    borrowed.giveBack()
+    throw new Error('This connection has gone back to the pool.')
   }
 }
