@@ -72,10 +72,12 @@ export function onFailedEnding(
 ): void {
   const state = fieldsOf(transaction)
   const cleanUp = state.forceCleanup.bind(state)
-  state.forceCleanup = async () => {
+  // Named first: V8 puts a function that is assigned as it is written in the long-lived heap.
+  const tellAndCleanUp = async (): Promise<void> => {
     await listener()
     await cleanUp()
   }
+  state.forceCleanup = tellAndCleanUp
 }
 
 function refuseToFinish(): Promise<never> {

@@ -9,6 +9,7 @@ import type { Access, BorrowedConnection } from '../../engines/borrowed-connecti
 import type { Command, TransactionCommands } from '../../engines/engine.js'
 import { driverErrorOf } from '../../sequelize/errors.js'
 import { labelConnection, labelOf } from '../../sequelize/pool.js'
+import { isReported } from '../../sequelize/query-report.js'
 import { defaultIsolationLevel } from '../../sequelize/settings.js'
 import { adoptTransaction, afterCommitHooks, fieldsOf } from '../../sequelize/transactions.js'
 import type { Unlock } from '../../util/lock.js'
@@ -20,7 +21,6 @@ import { assertNotEndedByServer, assertOpen, HALF_DONE, share } from './state.js
 
 /** A whole transaction, on a connection that Kysely has borrowed. */
 export class WholeTransaction implements OpenTransaction {
-  readonly transaction: Transaction
   readonly chosen: Transaction | null | undefined
   wasAborted = false
 
@@ -29,6 +29,8 @@ export class WholeTransaction implements OpenTransaction {
   readonly #commands: TransactionCommands
   readonly #keepsSession: boolean
   readonly #label: string | undefined
+  readonly #isolationLevel: string | undefined
+  #transaction: Transaction | undefined
   #unlock: Unlock | undefined
 
   static async begin(
@@ -56,10 +58,19 @@ export class WholeTransaction implements OpenTransaction {
     this.#keepsSession = keepsSession
     this.#label = labelOf(raw)
     this.chosen = connection.options.transaction
-    this.transaction = adoptTransaction(connection.config.sequelize, raw, {
-      isolationLevel: settings.isolationLevel?.toUpperCase(),
-    })
-    share(this.transaction).isOwnedByKysely = true
+    this.#isolationLevel = settings.isolationLevel?.toUpperCase()
+  }
+
+  get transaction(): Transaction {
+    return (this.#transaction ??= this.#adopt())
+  }
+
+  #adopt(): Transaction {
+    const { sequelize } = this.#connection.config
+    const isolationLevel = this.#isolationLevel
+    const transaction = adoptTransaction(sequelize, this.#borrowed.raw, { isolationLevel })
+    share(transaction).isOwnedByKysely = true
+    return transaction
   }
 
   async commit(): Promise<void> {
@@ -91,11 +102,18 @@ export class WholeTransaction implements OpenTransaction {
   }
 
   async #begin(access: Access): Promise<void> {
-    this.#unlock = (await this.#borrowed.lockFor?.(access)) ?? ignore
+    const { lockFor } = this.#borrowed
+    this.#unlock = lockFor ? await lockFor(access) : ignore
+    const { config, options } = this.#connection
+    // Sequelize's `Transaction` is slow to make, so that is done while the server answers `begin`.
+    // Only Sequelize's log and hooks need it sooner.
+    if (isReported(config.sequelize, options.logging)) this.#transaction = this.#adopt()
     let sent = 0
     try {
       for (const command of this.#commands.begin) {
-        await this.#send(command)
+        const sending = this.#send(command)
+        this.#transaction ??= this.#adopt()
+        await sending
         sent++
       }
     } catch (error) {
@@ -139,7 +157,7 @@ export class WholeTransaction implements OpenTransaction {
 
   #send(command: Command, assertWanted = ignore): Promise<QueryResult<Row>> {
     const borrowed = this.#borrowed
-    const { transaction } = this
+    const transaction = this.#transaction
     const target = { raw: borrowed.raw, borrowed, transaction, isBoundary: true, assertWanted }
     return this.#connection.send(command, target)
   }
