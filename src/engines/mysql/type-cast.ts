@@ -60,36 +60,37 @@ export function typeCastShortcut(sequelize: Sequelize): TypeCastShortcut {
     hasFixedOffset &&
     config.timezone === timezone &&
     isStockParser(declaredParser('mysql', 'DATE'), 'mysql DATETIME') &&
-    isSameDate((config.typeCast as TypeCast)(SAMPLE_TIME, ignore), sampleDate)
+    isSameDate(read(config, SAMPLE_TIME), sampleDate)
 
   const readsDaysAlike = (config: Mysql2Config): boolean =>
     isStockParser(declaredParser('mysql', 'DATEONLY'), 'mysql DATE') &&
-    (config.typeCast as TypeCast)(SAMPLE_DAY, ignore) === DAY
+    read(config, SAMPLE_DAY) === DAY
 
-  const canSkip = (config: Mysql2Config, types: readonly string[]): boolean => {
-    const others = types.filter((type) => type !== 'DATETIME' && type !== 'DATE')
-    try {
-      return (
-        hasOrmDecoding(config) &&
-        !types.includes(UNKNOWN) &&
-        !hasMysqlParser(sequelize, others) &&
-        (!types.includes('DATETIME') || readsTimesAlike(config)) &&
-        (!types.includes('DATE') || readsDaysAlike(config))
-      )
-    } catch {
-      // An app's parser may want more of a field than the sample has.
-      return false
-    }
-  }
+  let lastHadTimes = false
 
   return (config, command) => {
+    // These checks are the slow ones, so they are made now, while the server is at work.
+    if (!hasOrmDecoding(config)) return
+    const knownOfTimes = lastHadTimes ? readsTimesAlike(config) : undefined
+
+    const canSkip = (types: readonly string[]): boolean => {
+      const others = types.filter((type) => type !== 'DATETIME' && type !== 'DATE')
+      lastHadTimes = types.includes('DATETIME')
+      return (
+        !types.includes(UNKNOWN) &&
+        !hasMysqlParser(sequelize, others) &&
+        (!lastHadTimes || (knownOfTimes ?? readsTimesAlike(config))) &&
+        (!types.includes('DATE') || readsDaysAlike(config))
+      )
+    }
+
     let undo: (() => void) | undefined
     command.on('fields', (fields?: readonly Field[]) => {
       // A procedure gives several results.
       undo?.()
       const { options } = command
       const types = fields?.map(({ columnType }) => TYPE_NAMES[columnType] ?? UNKNOWN)
-      if (!options || !types || !canSkip(config, types)) return
+      if (!options || !types || !canSkip(types)) return
       // mysql2 builds its row parser right after this event, and prefers the connection's callback.
       const { typeCast } = config
       const { dateStrings } = options
@@ -103,5 +104,14 @@ export function typeCastShortcut(sequelize: Sequelize): TypeCastShortcut {
         options.dateStrings = dateStrings
       }
     })
+  }
+}
+
+function read({ typeCast }: Mysql2Config, sample: Parameters<TypeCast>[0]): unknown {
+  try {
+    return (typeCast as TypeCast)(sample, ignore)
+  } catch {
+    // An app's parser may want more of a field than the sample has.
+    return undefined
   }
 }
