@@ -27,6 +27,7 @@ export class Attribute {
 
   readonly #sequelize: Sequelize
   #parse: Converter | undefined
+  #sanitizing: { readonly own?: unknown; readonly convert?: Converter | undefined } = {}
 
   constructor(sequelize: Sequelize, grammar: Grammar, definition: AttributeDefinition) {
     this.name = definition.fieldName
@@ -69,16 +70,23 @@ export class Attribute {
 
   /** From the driver's value to the one in `dataValues`. Undefined when they are the same. */
   decoder(): Converter | undefined {
-    const { type, Model: model } = this.definition
     const parse = this.parser()
-    const sanitize = type._sanitize
+    const sanitize = this.#sanitizer()
+    return parse && sanitize ? (value) => sanitize(parse(value)) : (parse ?? sanitize)
+  }
+
+  /** Made anew only if the app has replaced the type's own, since every select asks for it. */
+  #sanitizer(): Converter | undefined {
+    const { type, Model: model } = this.definition
+    const own = type._sanitize
+    if (own === this.#sanitizing.own) return this.#sanitizing.convert
     // Sequelize's own DATE sanitizers leave a value from the database as it is, so they are skipped.
     const isIdle =
-      isStockParser(sanitize, 'DATE sanitizer') ||
-      isStockParser(sanitize, 'postgres DATE sanitizer')
-    if (!sanitize || isIdle) return parse
-    const { prototype } = model
-    return (value) => sanitize.call(prototype, parse ? parse(value) : value, RAW)
+      isStockParser(own, 'DATE sanitizer') || isStockParser(own, 'postgres DATE sanitizer')
+    const convert: Converter | undefined =
+      own && !isIdle ? (value) => own.call(model.prototype, value, RAW) : undefined
+    this.#sanitizing = { own, convert }
+    return convert
   }
 
   decodesLike(other: Attribute): boolean {
