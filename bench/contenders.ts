@@ -12,12 +12,15 @@ import Cursor from 'pg-cursor'
 import { DataTypes, Sequelize, type ModelStatic } from 'sequelize'
 import sqlite3 from 'sqlite3'
 import { startMariadb, startMysql, startPostgres, type Server } from '../test/support/servers.js'
+import { startApart, useAllCores } from './cores.js'
 
 export const ENGINES = ['Postgres', 'MariaDB', 'MySQL 5.7', 'SQLite'] as const
 export type EngineName = (typeof ENGINES)[number]
 export type Db = kysely.Kysely<any>
 
 export const POOL_SIZE = 10
+/** Long enough that no connection closes in a run. Zero would spare pg's pool the timer that apps have. */
+const IDLE_MS = 600_000
 
 /** Every way to reach one database. Each has a pool of its own. */
 export interface Contenders {
@@ -48,7 +51,7 @@ interface Backend {
 }
 
 // Sequelize writes the parts of a URL into the object that it is given.
-const options = () => ({ logging: false, pool: { max: POOL_SIZE, idle: 600_000 } })
+const options = () => ({ logging: false, pool: { max: POOL_SIZE, idle: IDLE_MS } })
 
 async function mysqlBackend(server: Server): Promise<Backend> {
   const url = server.url.replace(/mysql$/, 'bench')
@@ -70,9 +73,9 @@ async function mysqlBackend(server: Server): Promise<Backend> {
 
 const BACKENDS: Record<EngineName, () => Promise<Backend>> = {
   async Postgres() {
-    const server = await startPostgres()
+    const server = await startApart(startPostgres)
     const pool = () =>
-      new pg.Pool({ connectionString: server.url, max: POOL_SIZE, idleTimeoutMillis: 0 })
+      new pg.Pool({ connectionString: server.url, max: POOL_SIZE, idleTimeoutMillis: IDLE_MS })
     const bare = pool().on('error', () => {})
     return {
       open: () => new Sequelize(server.url, options()),
@@ -84,8 +87,9 @@ const BACKENDS: Record<EngineName, () => Promise<Backend>> = {
     }
   },
 
-  MariaDB: async () => mysqlBackend(await startMariadb()),
-  'MySQL 5.7': async () => mysqlBackend(await startMysql('--max-allowed-packet=64M')),
+  MariaDB: async () => mysqlBackend(await startApart(startMariadb)),
+  'MySQL 5.7': async () =>
+    mysqlBackend(await startApart(() => startMysql('--max-allowed-packet=64M'))),
 
   async SQLite() {
     const folder = mkdtempSync(join(process.env.BENCH_DIR ?? tmpdir(), 'bridge-bench-'))
@@ -156,6 +160,7 @@ export async function openContenders(engine: EngineName): Promise<Contenders> {
     async close() {
       await Promise.all([ownDb.destroy(), ...instances.map((sequelize) => sequelize.close())])
       await stop()
+      useAllCores()
     },
   }
 }

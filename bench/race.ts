@@ -1,3 +1,5 @@
+import { randomInt } from 'node:crypto'
+
 /** One timed piece of work. `before` runs outside the clock. */
 export interface Runner {
   run(): Promise<unknown>
@@ -19,8 +21,8 @@ const FEWEST_ROUNDS = 6
 
 /**
  * Runs every contender once a round, until the time is up. Rounds are short, so that the machine
- * changes little within one. The order zigzags and starts one further along each time, so that
- * over the rounds each contender follows every other.
+ * changes little within one. The order is shuffled: in a fixed one, the garbage collector can fall
+ * into step and pause the same contender each time.
  */
 export async function race(runners: Record<string, Runner>, seconds: number): Promise<Times> {
   const names = Object.keys(runners)
@@ -29,9 +31,7 @@ export async function race(runners: Record<string, Runner>, seconds: number): Pr
   const share = () => (performance.now() - began) / (seconds * 1000)
   for (let round = 0; share() < 1 || times[names[0]!]!.length < FEWEST_ROUNDS; round++) {
     const counts = round > 0 && share() > WARM_UP_SHARE
-    for (let place = 0; place < names.length; place++) {
-      const step = place % 2 ? (place + 1) / 2 : names.length - place / 2
-      const name = names[(round + step) % names.length]!
+    for (const name of shuffled(names)) {
       await runners[name]!.before?.()
       const start = performance.now()
       await runners[name]!.run()
@@ -39,6 +39,11 @@ export async function race(runners: Record<string, Runner>, seconds: number): Pr
     }
   }
   return times
+}
+
+function shuffled(names: readonly string[]): string[] {
+  const left = [...names]
+  return names.map(() => left.splice(randomInt(left.length), 1)[0]!)
 }
 
 /** The bounds are by rank, and so assume nothing about how the values are distributed. */
@@ -58,6 +63,11 @@ export function speedRatio(times: Times, ours: string, theirs: string): Spread {
 /** For long runs, so that nobody pays for the garbage of the one before. */
 export async function collectGarbage(): Promise<void> {
   globalThis.gc!()
+}
+
+/** Empties the young heap, so that each run meets its collections at the same points. It is quick. */
+export async function collectYoungGarbage(): Promise<void> {
+  globalThis.gc!(true)
 }
 
 export function mapValues<T, U>(

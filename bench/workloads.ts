@@ -3,7 +3,14 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { sql } from 'kysely'
 import { upsert } from 'kysely-sequelize-bridge'
 import type { Contenders, Db } from './contenders.js'
-import { collectGarbage, mapValues, race, type Runner, type Times } from './race.js'
+import {
+  collectGarbage,
+  collectYoungGarbage,
+  mapValues,
+  race,
+  type Runner,
+  type Times,
+} from './race.js'
 
 const ROWS = 10_000
 const CLIENTS = 50
@@ -123,7 +130,9 @@ export const readMany =
     const all = readers(contenders)
     await assertSameRows(all, undefined)
     return race(
-      Object.fromEntries(names.map((name) => [name, { run: () => all[name]!() }])),
+      Object.fromEntries(
+        names.map((name) => [name, { before: collectYoungGarbage, run: () => all[name]!() }]),
+      ),
       seconds,
     )
   }
@@ -131,6 +140,7 @@ export const readMany =
 export function concurrentClients(contenders: Contenders): Promise<Times> {
   const { plain, twin, own, peer, borrowing } = readers(contenders)
   const clients = (read: Reader | undefined): Runner => ({
+    before: collectYoungGarbage,
     run: () =>
       Promise.all(Array.from({ length: CLIENTS }, (_, client) => readKeys(read!, 2, client * 2))),
   })

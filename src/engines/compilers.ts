@@ -9,6 +9,15 @@ import type {
   TableNode,
 } from 'kysely'
 
+/** The SQL of each list that queries share, by the quote that it was written with. */
+const sharedLists = new WeakMap<readonly OperationNode[], Record<string, string>>()
+
+/** Declares that many queries will have this list of plain columns, so that it is written only once. */
+export function sharedList(selections: readonly SelectionNode[]): readonly SelectionNode[] {
+  sharedLists.set(Object.freeze(selections), {})
+  return selections
+}
+
 /**
  * A compiler with the same SQL as `Base`, which writes a plain name in one step. Kysely visits up
  * to six nodes for a column, and that is most of its compiling.
@@ -18,6 +27,14 @@ export function withQuickNames(
   quote: string,
 ): typeof DefaultQueryCompiler {
   return class extends Base {
+    protected override compileList(nodes: readonly OperationNode[], separator?: string): void {
+      const texts = nodes[0]?.kind === 'SelectionNode' ? sharedLists.get(nodes) : undefined
+      if (texts?.[quote]) return this.append(texts[quote])
+      const start = this.getSql().length
+      super.compileList(nodes, separator)
+      if (texts) texts[quote] = this.getSql().slice(start)
+    }
+
     protected override visitSelection(node: SelectionNode): void {
       if (!this.#appendPlain(node.selection)) super.visitSelection(node)
     }

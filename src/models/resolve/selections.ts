@@ -1,4 +1,5 @@
 import type { AliasNode, OperationNode, ReferenceNode, SelectionNode, TableNode } from 'kysely'
+import { sharedList } from '../../engines/compilers.js'
 import { aliased, nameOf, reference, selection, STAR } from '../../util/nodes.js'
 import { extended } from '../../util/objects.js'
 import type { ModelTable } from '../catalog/model-table.js'
@@ -21,7 +22,7 @@ import type { QueryLevel } from './query-level.js'
 import { qualifierOf, sourceNamed } from './references.js'
 
 export interface Selected extends Relation {
-  readonly selections: SelectionNode[]
+  readonly selections: readonly SelectionNode[]
 }
 
 interface Output {
@@ -37,6 +38,8 @@ export function resolveSelections(
   level: QueryLevel,
   includes?: Include[],
 ): Selected {
+  const whole = wholeModel(nodes, level)
+  if (whole) return allOf(whole, undefined)
   const output: Output = { selections: [], columns: [], isOpen: false }
   for (const node of nodes) {
     const item = (node as SelectionNode).selection
@@ -71,6 +74,16 @@ export function resolveSelections(
   // SQLite reads `order by id` as a selection only if that has an alias. A junction may have an `id` too.
   if (!level.sources.some(({ isJunction }) => isJunction)) return output
   return { ...output, selections: output.selections.map(withAlias) }
+}
+
+/** The model, if a lone `*` stands for just its attributes. That usual select needs no list of its own. */
+function wholeModel(nodes: readonly OperationNode[], level: QueryLevel): ModelTable | undefined {
+  const isStar =
+    nodes.length === 1 && (nodes[0] as SelectionNode).selection.kind === 'SelectAllNode'
+  if (!isStar || level.sourceCount !== 1) return undefined
+  const { table, isHidden, isJunction } = level.sources[0] ?? {}
+  if (!table || isHidden || isJunction || table.hasGetters) return undefined
+  return visibleAttributes(table, level.context) === table.stored ? table : undefined
 }
 
 function withAlias(node: SelectionNode): SelectionNode {
@@ -142,7 +155,8 @@ function allOf(table: ModelTable, qualifier: TableNode | undefined): Selected {
   if (last.all && last.name === name) return last.all
   const columns = table.stored.map((attribute) => ({ name: attribute.name, attribute }))
   last.name = name
-  return (last.all = listOf(columns, qualifier, ({ attribute }) => attribute!.column))
+  const { selections } = listOf(columns, qualifier, ({ attribute }) => attribute!.column)
+  return (last.all = { columns, selections: sharedList(selections), isOpen: false })
 }
 
 function addColumnsOf(output: Output, source: Source | undefined): void {
