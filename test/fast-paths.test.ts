@@ -1,9 +1,9 @@
 import fc from 'fast-check'
 import pg from 'pg'
-import { DataTypes } from 'sequelize'
+import { DataTypes, Sequelize } from 'sequelize'
 import { describe, expect, it } from 'vitest'
 import { speedUpDateFormat } from '../src/sequelize/dates.js'
-import { isStockParser } from '../src/sequelize/stock-parsers.js'
+import { isStock } from '../src/sequelize/stock-functions.js'
 import { parseTimestamp } from '../src/util/timestamps.js'
 
 const { sqlite, mysql, postgres } = DataTypes as any
@@ -14,15 +14,20 @@ const date = fc.date({
   noInvalidDate: true,
 })
 
+it("knows the installed Sequelize's way to its pool", () => {
+  const { getConnection } = new Sequelize({ dialect: 'postgres' }).connectionManager
+  expect(isStock(getConnection, 'getConnection')).toBe(true)
+})
+
 describe('the fast paths for dates', () => {
   it('know the installed parsers, and no wrapper of them', () => {
-    expect(isStockParser(parseInPg, 'postgres timestamptz')).toBe(true)
-    expect(isStockParser(sqlite.DATE.parse, 'sqlite DATETIME')).toBe(true)
-    expect(isStockParser(mysql.DATE.parse, 'mysql DATETIME')).toBe(true)
-    expect(isStockParser(mysql.DATEONLY.parse, 'mysql DATE')).toBe(true)
-    expect(isStockParser(new sqlite.DATE()._sanitize, 'DATE sanitizer')).toBe(true)
-    expect(isStockParser(new postgres.DATE()._sanitize, 'postgres DATE sanitizer')).toBe(true)
-    expect(isStockParser((text: string) => parseInPg(text), 'postgres timestamptz')).toBe(false)
+    expect(isStock(parseInPg, 'postgres timestamptz')).toBe(true)
+    expect(isStock(sqlite.DATE.parse, 'sqlite DATETIME')).toBe(true)
+    expect(isStock(mysql.DATE.parse, 'mysql DATETIME')).toBe(true)
+    expect(isStock(mysql.DATEONLY.parse, 'mysql DATE')).toBe(true)
+    expect(isStock(new sqlite.DATE()._sanitize, 'DATE sanitizer')).toBe(true)
+    expect(isStock(new postgres.DATE()._sanitize, 'postgres DATE sanitizer')).toBe(true)
+    expect(isStock((text: string) => parseInPg(text), 'postgres timestamptz')).toBe(false)
   })
 
   it('read what those parsers read', () => {

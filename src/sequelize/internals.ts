@@ -48,7 +48,8 @@ export interface ConnectionManager {
   }
   /** SQLite only: its open handles. */
   readonly connections: Record<string, RawConnection>
-  getConnection(options: object): Promise<RawConnection>
+  readonly pool: { acquire(type: string, useMaster?: boolean): Promise<RawConnection> }
+  readonly getConnection: (options: object) => Promise<RawConnection>
   releaseConnection(connection: RawConnection): void
   destroyConnection(connection: RawConnection): Promise<void>
   connect(config: ServerConfig): Promise<RawConnection>

@@ -2,24 +2,42 @@ import type { Sequelize } from 'sequelize'
 import { ignore } from '../util/promises.js'
 import { withCallerStack } from './errors.js'
 import { internalsOf, type RawConnection, type ServerConfig } from './internals.js'
+import { isStock } from './stock-functions.js'
 
 export async function borrowConnection(
   sequelize: Sequelize,
   replica: boolean,
 ): Promise<RawConnection> {
+  const manager = internalsOf(sequelize).connectionManager
+  const request = replica ? { type: 'SELECT' } : { type: 'RAW', useMaster: true }
   try {
-    return await internalsOf(sequelize).connectionManager.getConnection(
-      replica ? { type: 'SELECT' } : { type: 'RAW', useMaster: true },
-    )
+    return await (onlyAsksPool(sequelize)
+      ? manager.pool.acquire(request.type, request.useMaster)
+      : manager.getConnection(request))
   } catch (error) {
     throw explainTimeout(sequelize, error as Error)
   }
 }
 
-/** The pool says only "Operation timeout". The error keeps its class, and that text. */
-function explainTimeout(sequelize: Sequelize, error: Error): Error {
+/**
+ * Whether `getConnection` would do nothing but ask the pool, which is quicker done directly. Tracing
+ * libraries wrap it, `close()` replaces it, and its first call reads the server's version.
+ */
+function onlyAsksPool(sequelize: Sequelize): boolean {
+  const { connectionManager, options } = internalsOf(sequelize)
+  const { beforePoolAcquire, afterPoolAcquire } = options.hooks
+  if (beforePoolAcquire?.length || afterPoolAcquire?.length) return false
+  return options.databaseVersion !== 0 && isStock(connectionManager.getConnection, 'getConnection')
+}
+
+/** The pool says only "Operation timeout". The error gets Sequelize's class, and keeps that text. */
+function explainTimeout(sequelize: Sequelize, thrown: Error): Error {
   const { connectionManager, constructor } = internalsOf(sequelize)
-  if (!(error instanceof constructor.ConnectionAcquireTimeoutError)) return error
+  const { ConnectionAcquireTimeoutError } = constructor
+  const isFromPool =
+    thrown?.message === 'Operation timeout' && thrown.constructor.name === 'TimeoutError'
+  const error = isFromPool ? new ConnectionAcquireTimeoutError(thrown) : thrown
+  if (!(error instanceof ConnectionAcquireTimeoutError)) return error
   const { acquire, max } = connectionManager.config.pool
   error.message +=
     `. No connection became free in ${acquire} ms, in a pool of ${max}. Inside a transaction, use ` +

@@ -61,6 +61,44 @@ onEveryEngine("Sequelize's settings", (database) => {
     await db.destroy()
   })
 
+  itIf(family !== 'sqlite')('borrows through hooks and wrappers that are added later', async () => {
+    const sequelize = database.open()
+    const db = plainKysely(sequelize)
+    const seen: string[] = []
+    const borrowers = async () => {
+      await sequelize.query('select 1')
+      const ofOrm = seen.splice(0)
+      await scalar(db, sql`1`)
+      expect(seen.splice(0)).toEqual(ofOrm)
+      return ofOrm
+    }
+    expect(await borrowers()).toEqual([])
+    for (const hook of ['beforePoolAcquire', 'afterPoolAcquire'] as any[]) {
+      sequelize.addHook(hook, 'test', () => void seen.push(hook))
+      expect(await borrowers()).toEqual([hook])
+      sequelize.removeHook(hook, 'test')
+    }
+    const manager = sequelize.connectionManager
+    const { getConnection } = manager
+    manager.getConnection = (options) => (
+      seen.push('wrapper'),
+      getConnection.call(manager, options)
+    )
+    expect(await borrowers()).toEqual(['wrapper'])
+  })
+
+  itIf(family !== 'sqlite')(
+    "reads the server's version first, and refuses a closed pool",
+    async () => {
+      const sequelize = database.open()
+      const db = plainKysely(sequelize)
+      await scalar(db, sql`1`)
+      expect((sequelize as any).options.databaseVersion).toMatch(/^\d+\./)
+      await sequelize.close()
+      await expect(scalar(db, sql`1`)).rejects.toThrow(/after the connection manager was closed/)
+    },
+  )
+
   it('logs, with parameters and timings on request', async () => {
     const logging = vi.fn()
     const db = plainKysely(database.open({ logging }))

@@ -2,7 +2,7 @@ import type { EventEmitter } from 'node:events'
 import type { Sequelize } from 'sequelize'
 import { fixedOffsetMinutes } from '../../sequelize/dates.js'
 import { timezoneOf } from '../../sequelize/settings.js'
-import { isStockParser } from '../../sequelize/stock-parsers.js'
+import { isStock } from '../../sequelize/stock-functions.js'
 import { declaredParser, hasMysqlParser, mysqlTypeCast } from '../../sequelize/type-parsers.js'
 import { ignore } from '../../util/promises.js'
 import { isSameDate } from '../../util/timestamps.js'
@@ -53,18 +53,17 @@ export function typeCastShortcut(sequelize: Sequelize): TypeCastShortcut {
   const hasOrmDecoding = ({ typeCast, dateStrings }: Mysql2Config): boolean =>
     !dateStrings &&
     (typeCast as TypeCast | undefined)?.name === 'bound _typecast' &&
-    isStockParser(mysqlTypeCast(sequelize), 'mysql typeCast')
+    isStock(mysqlTypeCast(sequelize), 'mysql typeCast')
 
   // An app may replace the stock parser, or file a type of its own under the same name.
   const readsTimesAlike = (config: Mysql2Config): boolean =>
     hasFixedOffset &&
     config.timezone === timezone &&
-    isStockParser(declaredParser('mysql', 'DATE'), 'mysql DATETIME') &&
+    isStock(declaredParser('mysql', 'DATE'), 'mysql DATETIME') &&
     isSameDate(read(config, SAMPLE_TIME), sampleDate)
 
   const readsDaysAlike = (config: Mysql2Config): boolean =>
-    isStockParser(declaredParser('mysql', 'DATEONLY'), 'mysql DATE') &&
-    read(config, SAMPLE_DAY) === DAY
+    isStock(declaredParser('mysql', 'DATEONLY'), 'mysql DATE') && read(config, SAMPLE_DAY) === DAY
 
   let lastHadTimes = false
 

@@ -1,4 +1,4 @@
-import { isStockParser } from '../../sequelize/stock-parsers.js'
+import { isStock } from '../../sequelize/stock-functions.js'
 import { parseTimestamp } from '../../util/timestamps.js'
 import { stateOfClient, type PgClient, type PgTypes } from './client.js'
 
@@ -9,7 +9,7 @@ export function typesFor(client: PgClient): PgTypes {
   return (stateOfClient(client).types ??= {
     getTypeParser(oid, format) {
       const parse = client.getTypeParser(oid, format)
-      if (oid !== TIMESTAMPTZ || !isStockParser(parse, 'postgres timestamptz')) return parse
+      if (oid !== TIMESTAMPTZ || !isStock(parse, 'postgres timestamptz')) return parse
       return (text) => parseTimestamp(text) ?? parse(text)
     },
   })

@@ -2,7 +2,7 @@ import type { Sequelize } from 'sequelize'
 import type { Grammar } from '../../engines/engine.js'
 import { hasGetter } from '../../sequelize/model-rules.js'
 import { storedName, type AttributeDefinition } from '../../sequelize/models.js'
-import { isStockParser } from '../../sequelize/stock-parsers.js'
+import { isStock } from '../../sequelize/stock-functions.js'
 import { declaredParser, sqliteParser } from '../../sequelize/type-parsers.js'
 import { isSameDate, parseTimestamp } from '../../util/timestamps.js'
 import { createEncoder, typeKeyOf, type Encoder } from './encoder.js'
@@ -81,8 +81,7 @@ export class Attribute {
     const own = type._sanitize
     if (own === this.#sanitizing.own) return this.#sanitizing.convert
     // Sequelize's own DATE sanitizers leave a value from the database as it is, so they are skipped.
-    const isIdle =
-      isStockParser(own, 'DATE sanitizer') || isStockParser(own, 'postgres DATE sanitizer')
+    const isIdle = isStock(own, 'DATE sanitizer') || isStock(own, 'postgres DATE sanitizer')
     const convert: Converter | undefined =
       own && !isIdle ? (value) => own.call(model.prototype, value, RAW) : undefined
     this.#sanitizing = { own, convert }
@@ -106,7 +105,7 @@ export class Attribute {
 /** An app may replace the stock parser, or file a type of its own under `DATETIME`. */
 function readsDatesAsUsual(parse: Converter): boolean {
   return (
-    isStockParser(declaredParser('sqlite', 'DATE'), 'sqlite DATETIME') &&
+    isStock(declaredParser('sqlite', 'DATE'), 'sqlite DATETIME') &&
     isSameDate(parse(SAMPLE), SAMPLE_DATE)
   )
 }
