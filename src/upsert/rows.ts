@@ -48,6 +48,7 @@ export class RowReader {
   readonly #now = new Date()
   readonly #layouts = new Map<string, Layout>()
   #last: Layout | undefined
+  #beforeLast: Layout | undefined
 
   constructor(table: ModelTable, key: ConflictKey) {
     this.#table = table
@@ -89,14 +90,17 @@ export class RowReader {
   }
 
   #layoutOf(row: Row): Layout {
-    const last = this.#last
-    // Neighbouring rows nearly always have the same attributes.
-    if (
-      last?.supplied.length === Object.keys(row).length &&
-      last.supplied.every((one) => isSupplied(row, one))
-    ) {
-      return last
-    }
+    const size = Object.keys(row).length
+    const fits = (layout: Layout | undefined): layout is Layout =>
+      layout?.supplied.length === size && layout.supplied.every((one) => isSupplied(row, one))
+    // Neighbouring rows nearly always have the same attributes, or go back and forth between two sets.
+    if (fits(this.#last)) return this.#last
+    const layout = fits(this.#beforeLast) ? this.#beforeLast : this.#findLayout(row)
+    this.#beforeLast = this.#last
+    return (this.#last = layout)
+  }
+
+  #findLayout(row: Row): Layout {
     const table = this.#table
     const isGiven = (attribute: Attribute): boolean =>
       this.#hasSharedColumns
@@ -110,7 +114,7 @@ export class RowReader {
       layout = { supplied, columns: [...new Set([...supplied, ...this.#defaulted])] }
       this.#layouts.set(signature, layout)
     }
-    return (this.#last = layout)
+    return layout
   }
 
   #identityOf({ columns }: Layout, encoded: readonly unknown[]): string | undefined {
