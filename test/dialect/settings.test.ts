@@ -99,6 +99,27 @@ onEveryEngine("Sequelize's settings", (database) => {
     },
   )
 
+  itIf(family === 'postgres')(
+    "selects through a tracing library's wrapper of pg's query",
+    async () => {
+      const sequelize = database.open()
+      const answered: string[] = []
+      sequelize.addHook('afterConnect', (client: any) => {
+        const query = client.query.bind(client)
+        client.query = (config: any, ...rest: any[]) => {
+          if (!config.text?.startsWith('select')) return query(config, ...rest)
+          const done = rest.pop()
+          query({ ...config, text: `${config.text} /* traced */` }, (error: any, result: any) => {
+            answered.push(config.text)
+            done(error, result)
+          })
+        }
+      })
+      expect(await scalar(plainKysely(sequelize), sql`${'a'}::text`)).toBe('a')
+      expect(answered).toEqual(['select $1::text as v'])
+    },
+  )
+
   it('logs, with parameters and timings on request', async () => {
     const logging = vi.fn()
     const db = plainKysely(database.open({ logging }))

@@ -18,7 +18,6 @@ export interface PgQuery {
 type PgQueryClass = new (
   text: string,
   values: PgQuery['values'],
-  callback: Callback<PgResult | PgResult[]>,
 ) => { name: string | undefined; readonly _result?: { _types: PgTypes | undefined } }
 
 export interface PgTypes {
@@ -54,7 +53,7 @@ export interface PgClient extends EventEmitter, PgTypes {
   readonly native?: { cancel(callback: Callback<void>): void }
   query(query: PgQuery, callback: Callback<PgResult | PgResult[]>): void
   query(text: string, values: PgQuery['values'], callback: Callback<PgResult | PgResult[]>): void
-  query(submittable: object): unknown
+  query(submittable: object, callback?: Callback<PgResult | PgResult[]>): unknown
 }
 
 export const stateOfClient = connectionState<{
@@ -74,11 +73,12 @@ export function send(client: PgClient, query: PgQuery): Promise<PgResult | PgRes
     if (!name && !types) return client.query(text, values, done)
     // pg copies an object of settings slowly, by its descriptors, so they go on its own `Query`.
     const { Query } = client.constructor as { Query?: PgQueryClass }
-    const own = Query && new Query(text, values, done)
+    const own = Query && new Query(text, values)
     if (!own?._result) return client.query(query, done)
     own.name = name
     own._result._types = types
-    return client.query(own)
+    // The callback goes last, where the wrappers of tracing libraries look for it.
+    return client.query(own, done)
   })
 }
 
