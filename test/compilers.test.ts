@@ -2,13 +2,14 @@ import fc from 'fast-check'
 import {
   createQueryId,
   expressionBuilder,
+  ExpressionWrapper,
   MysqlQueryCompiler,
   PostgresQueryCompiler,
   sql,
   SqliteQueryCompiler,
 } from 'kysely'
 import { expect, it } from 'vitest'
-import { withQuickNames } from '../src/engines/compilers.js'
+import { sharedList, withQuickNames } from '../src/engines/compilers.js'
 
 const name = fc.string({ unit: fc.constantFrom(...'aB"`\'$ é'), maxLength: 3 })
 const path = fc.array(name, { minLength: 1, maxLength: 3 }).map((parts) => parts.join('.'))
@@ -18,11 +19,13 @@ const selection = fc.oneof(
   fc.tuple(path, name).map(([column, alias]) => sql.ref(column).as(alias)),
 )
 
-it.each([
+const COMPILERS = [
   [PostgresQueryCompiler, '"'],
   [MysqlQueryCompiler, '`'],
   [SqliteQueryCompiler, '"'],
-])("writes the names as Kysely's own compiler does (%#)", (Own, quote) => {
+] as const
+
+it.each(COMPILERS)("writes the names as Kysely's own compiler does (%#)", (Own, quote) => {
   const compilers = [withQuickNames(Own, quote), Own].map((Compiler) => new Compiler())
   const property = fc.property(fc.array(selection), path, path, (selections, table, column) => {
     const query = expressionBuilder<any, any>()
@@ -37,4 +40,25 @@ it.each([
     expect(ours).toBe(own)
   })
   fc.assert(property, { seed: 16, numRuns: 300 })
+})
+
+it('writes a shared list in the quotes of each compiler, wherever it stands', () => {
+  const eb = expressionBuilder<any, any>()
+  const inner = eb.selectFrom('t').select(['a', 'b"` as c']).toOperationNode()
+  const shared = { ...inner, selections: sharedList([...inner.selections!]) }
+  const around = (node: typeof inner) =>
+    eb
+      .selectFrom('u')
+      .select('x')
+      .where('x', '=', 1)
+      .where(eb.exists(new ExpressionWrapper(node)))
+      .toOperationNode()
+  for (const [Own, quote] of COMPILERS) {
+    const [ours, own] = [withQuickNames(Own, quote), Own].map((Compiler) => new Compiler())
+    const id = createQueryId()
+    expect(ours!.compileQuery(around(shared), id).sql).toBe(
+      own!.compileQuery(around(inner), id).sql,
+    )
+    expect(ours!.compileQuery(shared, id).sql).toBe(own!.compileQuery(inner, id).sql)
+  }
 })
