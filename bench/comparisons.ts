@@ -20,6 +20,8 @@ export interface Work {
   readonly comparisons: readonly Comparison[]
   /** The contender that `tenfold` repeats with ten times the rows. */
   readonly growsFrom?: string
+  /** On a core of its own, a busy server would set the pace and hide what a contender costs. */
+  readonly sharesCore?: boolean
 }
 
 export const LABELS: Record<string, string> = {
@@ -75,7 +77,7 @@ export const WORKS: readonly Work[] = [
   },
   {
     title: 'Read 10,000 rows',
-    run: readMany(['plain', 'twin', 'own', 'driver'], 40),
+    run: readMany(['plain', 'twin', 'own', 'driver'], 20),
     comparisons: [
       ['plain', 'own', onServers(0.95)],
       ['plain', 'driver'],
@@ -92,6 +94,7 @@ export const WORKS: readonly Work[] = [
   {
     title: '50 clients, pool of 10',
     run: concurrentClients,
+    sharesCore: true,
     comparisons: [
       ['plain', 'own', onServers(0.95)],
       ['plain', 'borrowing'],
@@ -103,7 +106,6 @@ export const WORKS: readonly Work[] = [
     run: threeWrites,
     comparisons: [
       ['plain', 'own', onServers(0.95)],
-      ['plain', 'borrowing'],
       ['prepared', 'own', { Postgres: 1.1 }],
       ['plain', 'peer'],
     ],
@@ -123,12 +125,17 @@ export const WORKS: readonly Work[] = [
   },
   {
     title: 'Upsert 10,000 rows',
-    run: bulkUpsert,
-    growsFrom: 'upsert',
+    run: bulkUpsert(['upsert', 'mixed', 'bulkCreate'], 50),
     comparisons: [
       ['upsert', 'bulkCreate', { SQLite: 3 }],
       ['mixed', 'bulkCreate', { SQLite: 3 }],
     ],
+  },
+  {
+    title: 'Upsert 10,000 rows',
+    run: bulkUpsert(['upsert', 'tenfold'], 10),
+    growsFrom: 'upsert',
+    comparisons: [],
   },
   {
     title: 'Stream 10,000 rows',

@@ -12,7 +12,7 @@ import Cursor from 'pg-cursor'
 import { DataTypes, Sequelize, type ModelStatic } from 'sequelize'
 import sqlite3 from 'sqlite3'
 import { startMariadb, startMysql, startPostgres, type Server } from '../test/support/servers.js'
-import { startApart, useAllCores } from './cores.js'
+import { onServerCore } from './cores.js'
 
 export const ENGINES = ['Postgres', 'MariaDB', 'MySQL 5.7', 'SQLite'] as const
 export type EngineName = (typeof ENGINES)[number]
@@ -73,7 +73,7 @@ async function mysqlBackend(server: Server): Promise<Backend> {
 
 const BACKENDS: Record<EngineName, () => Promise<Backend>> = {
   async Postgres() {
-    const server = await startApart(startPostgres)
+    const server = await onServerCore(startPostgres)
     const pool = () =>
       new pg.Pool({ connectionString: server.url, max: POOL_SIZE, idleTimeoutMillis: IDLE_MS })
     const bare = pool().on('error', () => {})
@@ -87,9 +87,9 @@ const BACKENDS: Record<EngineName, () => Promise<Backend>> = {
     }
   },
 
-  MariaDB: async () => mysqlBackend(await startApart(startMariadb)),
+  MariaDB: async () => mysqlBackend(await onServerCore(startMariadb)),
   'MySQL 5.7': async () =>
-    mysqlBackend(await startApart(() => startMysql('--max-allowed-packet=64M'))),
+    mysqlBackend(await onServerCore(() => startMysql('--max-allowed-packet=64M'))),
 
   async SQLite() {
     const folder = mkdtempSync(join(process.env.BENCH_DIR ?? tmpdir(), 'bridge-bench-'))
@@ -160,7 +160,6 @@ export async function openContenders(engine: EngineName): Promise<Contenders> {
     async close() {
       await Promise.all([ownDb.destroy(), ...instances.map((sequelize) => sequelize.close())])
       await stop()
-      useAllCores()
     },
   }
 }

@@ -4,6 +4,7 @@ import { readFileSync, writeFileSync } from 'node:fs'
 import { cpus } from 'node:os'
 import { LABELS, WORKS, type Work } from './comparisons.js'
 import { ENGINES, openContenders, type EngineName } from './contenders.js'
+import { canPinCores, onOwnCore, onServerCore } from './cores.js'
 import { speedRatio, spreadOf, type Spread, type Times } from './race.js'
 import { measureGeneratedTypes, measureNestedTypes, measureTypeCheck } from './types/measure.js'
 import { fill, streamGrowth } from './workloads.js'
@@ -24,6 +25,12 @@ const engines = ENGINES.filter((name) => matches(name, engineFilter))
 const works = WORKS.filter(({ title }) => matches(title, workFilter))
 const measuresHeap = matches('Heap', workFilter)
 
+/** SQLite has no server, and its driver runs each statement on another thread. */
+function placeOf(engine: EngineName, { sharesCore }: Work): typeof onOwnCore {
+  if (engine === 'SQLite') return (work) => work()
+  return sharesCore ? onServerCore : onOwnCore
+}
+
 async function measure(engine: EngineName) {
   const contenders = await openContenders(engine)
   try {
@@ -31,7 +38,7 @@ async function measure(engine: EngineName) {
     for (const work of works) {
       console.error(`${engine}: ${work.title}`)
       await fill(contenders)
-      times.set(work, await work.run(contenders))
+      times.set(work, await placeOf(engine, work)(() => work.run(contenders)))
     }
     await fill(contenders)
     const heap = measuresHeap ? await streamGrowth(contenders, STREAM_ROWS) : 0
@@ -79,12 +86,16 @@ if (measuresHeap) {
   lines.push(row('Heap growth in a stream of a million rows', `${STREAM_LIMIT_MB} MB`, ...texts))
 }
 const gaps = results.map(({ times }) => {
-  const twins = [...times.values()].filter(({ twin }) => twin)
-  const gap = Math.max(
-    0,
-    ...twins.map((one) => Math.abs(speedRatio(one, 'plain', 'twin').median - 1)),
-  )
-  return twins.length > 0 ? missed(`${(gap * 100).toFixed(1)}%`, gap > NOISE_LIMIT) : '–'
+  const [widest] = [...times]
+    .filter(([, { twin }]) => twin)
+    .map(([{ title }, all]) => ({
+      title,
+      gap: Math.abs(speedRatio(all, 'plain', 'twin').median - 1),
+    }))
+    .sort((a, b) => b.gap - a.gap)
+  if (!widest) return '–'
+  const text = `${(widest.gap * 100).toFixed(1)}%`
+  return widest.gap > NOISE_LIMIT ? missed(`${text} in "${widest.title}"`, true) : text
 })
 lines.push(
   row('Noise: the widest gap between two identical contenders', `${NOISE_LIMIT * 100}%`, ...gaps),
@@ -114,7 +125,7 @@ if (isFullRun) {
       large.commandSeconds / large.loadSeconds,
     ),
     '',
-    `Run on ${cpus().length} cores of ${cpus()[0]!.model.trim()}, Node ${process.versions.node}.`,
+    `Run on ${cpus().length} ${canPinCores ? '' : 'unpinned '}cores of ${cpus()[0]!.model.trim()}, Node ${process.versions.node}.`,
   )
   const page = new URL('../docs/performance.md', import.meta.url)
   const figures = /(?<=<!-- figures -->\n)[^]*(?=<!-- end of figures -->)/

@@ -149,7 +149,7 @@ export function concurrentClients(contenders: Contenders): Promise<Times> {
 
 export async function threeWrites(contenders: Contenders): Promise<Times> {
   const { Item } = contenders
-  const { models: _, ...all } = kyselies(contenders)
+  const { plain, twin, prepared, own, peer } = contenders
   const TRANSACTIONS = 5
   let written = 0
   const repeat = (transact: () => Promise<void>): Runner => ({
@@ -170,7 +170,7 @@ export async function threeWrites(contenders: Contenders): Promise<Times> {
       }),
     )
   const before = await Item.sum('quantity')
-  const times = await race(mapValues(all, through), 15)
+  const times = await race(mapValues({ plain, twin, prepared, own, peer }, through), 15)
   assert.equal(await Item.sum('quantity'), before + written)
   return times
 }
@@ -178,30 +178,33 @@ export async function threeWrites(contenders: Contenders): Promise<Times> {
 export const UPDATED = ['name', 'note', 'quantity', 'price', 'active', 'details', 'updatedAt']
 
 /** Half of the rows are stored already. In the `mixed` ones, every tenth omits its null note. */
-export async function bulkUpsert(contenders: Contenders): Promise<Times> {
-  const { Item, models } = contenders
-  const [rows, tenfold] = [makeRows(ROWS, 1), makeRows(10 * ROWS, 1)]
-  const mixed = rows.map(({ note, ...row }, index) => (index % 10 ? { ...row, note } : row))
-  const writers: Record<string, [expected: typeof rows, run: () => Promise<unknown>]> = {
-    upsert: [rows, () => upsert(models, 'item', rows)],
-    mixed: [rows, () => upsert(models, 'item', mixed)],
-    tenfold: [tenfold, () => upsert(models, 'item', tenfold)],
-    bulkCreate: [
-      rows,
-      () => Item.bulkCreate(mixed, { updateOnDuplicate: UPDATED, returning: false }),
-    ],
+export const bulkUpsert =
+  (names: readonly string[], seconds: number) =>
+  async (contenders: Contenders): Promise<Times> => {
+    const { Item, models } = contenders
+    const [rows, tenfold] = [makeRows(ROWS, 1), makeRows(10 * ROWS, 1)]
+    const mixed = rows.map(({ note, ...row }, index) => (index % 10 ? { ...row, note } : row))
+    const writers: Record<string, [expected: typeof rows, run: () => Promise<unknown>]> = {
+      upsert: [rows, () => upsert(models, 'item', rows)],
+      mixed: [rows, () => upsert(models, 'item', mixed)],
+      tenfold: [tenfold, () => upsert(models, 'item', tenfold)],
+      bulkCreate: [
+        rows,
+        () => Item.bulkCreate(mixed, { updateOnDuplicate: UPDATED, returning: false }),
+      ],
+    }
+    const chosen = Object.fromEntries(names.map((name) => [name, writers[name]!]))
+    const runners = mapValues(chosen, ([expected, run]) => ({
+      before: () => fill(contenders, expected.length / 2).then(collectGarbage),
+      run,
+    }))
+    for (const [name, { before, run }] of Object.entries(runners)) {
+      await before().then(run)
+      const stored = models.selectFrom('item').select(Object.keys(rows[0]!)).orderBy('id')
+      assert.deepEqual(await stored.execute(), writers[name]![0], name)
+    }
+    return race(runners, seconds)
   }
-  const runners = mapValues(writers, ([expected, run]) => ({
-    before: () => fill(contenders, expected.length / 2).then(collectGarbage),
-    run,
-  }))
-  for (const [name, { before, run }] of Object.entries(runners)) {
-    await before().then(run)
-    const stored = models.selectFrom('item').select(Object.keys(rows[0]!)).orderBy('id')
-    assert.deepEqual(await stored.execute(), writers[name]![0], name)
-  }
-  return race(runners, 20)
-}
 
 export function streamAll({ models }: Contenders): Promise<Times> {
   const query = models.selectFrom('item').selectAll()
