@@ -120,6 +120,14 @@ onEveryEngine("Sequelize's settings", (database) => {
     },
   )
 
+  itIf(family === 'postgres')('parses the last of several selects as the ORM does', async () => {
+    const sequelize = database.open()
+    const last = `select '2020-01-02'::date as day, int4range(1, 3) as span`
+    const { rows } = await sql.raw(`select 1; ${last}`).execute(plainKysely(sequelize))
+    expect(rows).toEqual((await sequelize.query(last))[0])
+    expect(rows).toMatchObject([{ day: '2020-01-02' }])
+  })
+
   it('logs, with parameters and timings on request', async () => {
     const logging = vi.fn()
     const db = plainKysely(database.open({ logging }))

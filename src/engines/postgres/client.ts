@@ -18,7 +18,7 @@ export interface PgQuery {
 type PgQueryClass = new (
   text: string,
   values: PgQuery['values'],
-) => { name: string | undefined; readonly _result?: { _types: PgTypes | undefined } }
+) => { name?: string; types?: PgTypes; readonly _result?: { _types?: PgTypes } }
 
 export interface PgTypes {
   getTypeParser(oid: number, format?: string): (text: string) => unknown
@@ -76,7 +76,8 @@ export function send(client: PgClient, query: PgQuery): Promise<PgResult | PgRes
     const own = Query && new Query(text, values)
     if (!own?._result) return client.query(query, done)
     own.name = name
-    own._result._types = types
+    // Older versions of pg read `types` again for each further statement in the text.
+    own.types = own._result._types = types
     // The callback goes last, where the wrappers of tracing libraries look for it.
     return client.query(own, done)
   })
