@@ -1,6 +1,11 @@
 import type { Sequelize } from 'sequelize'
 import type { RawConnection } from '../sequelize/internals.js'
-import { borrowConnection, destroyConnection, returnConnection } from '../sequelize/pool.js'
+import {
+  borrowConnection,
+  destroyConnection,
+  explainTimeout,
+  returnConnection,
+} from '../sequelize/pool.js'
 import { BorrowedConnection } from './borrowed-connection.js'
 import type { ConnectionSource } from './engine.js'
 
@@ -14,7 +19,12 @@ interface PoolingRules {
 export function pooledSource(sequelize: Sequelize, rules: PoolingRules = {}): ConnectionSource {
   return {
     async borrow(purpose) {
-      const raw = await borrowConnection(sequelize, purpose === 'replica')
+      let raw: RawConnection
+      try {
+        raw = await borrowConnection(sequelize, purpose === 'replica')
+      } catch (error) {
+        throw explainTimeout(sequelize, error as Error)
+      }
       return new BorrowedConnection(raw, {
         giveBack(isBroken) {
           if (!isBroken && !rules.isUnfit?.(raw)) return returnConnection(sequelize, raw)

@@ -4,19 +4,13 @@ import { withCallerStack } from './errors.js'
 import { internalsOf, type RawConnection, type ServerConfig } from './internals.js'
 import { isStock } from './stock-functions.js'
 
-export async function borrowConnection(
-  sequelize: Sequelize,
-  replica: boolean,
-): Promise<RawConnection> {
+/** Pass its error through {@link explainTimeout}. */
+export function borrowConnection(sequelize: Sequelize, replica: boolean): Promise<RawConnection> {
   const manager = internalsOf(sequelize).connectionManager
   const request = replica ? { type: 'SELECT' } : { type: 'RAW', useMaster: true }
-  try {
-    return await (onlyAsksPool(sequelize)
-      ? manager.pool.acquire(request.type, request.useMaster)
-      : manager.getConnection(request))
-  } catch (error) {
-    throw explainTimeout(sequelize, error as Error)
-  }
+  return onlyAsksPool(sequelize)
+    ? manager.pool.acquire(request.type, request.useMaster)
+    : manager.getConnection(request)
 }
 
 /**
@@ -31,7 +25,7 @@ function onlyAsksPool(sequelize: Sequelize): boolean {
 }
 
 /** The pool says only "Operation timeout". The error gets Sequelize's class, and keeps that text. */
-function explainTimeout(sequelize: Sequelize, thrown: Error): Error {
+export function explainTimeout(sequelize: Sequelize, thrown: Error): Error {
   const { connectionManager, constructor } = internalsOf(sequelize)
   const { ConnectionAcquireTimeoutError } = constructor
   const isFromPool =

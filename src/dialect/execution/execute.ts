@@ -9,7 +9,7 @@ import { isPlainSelect, isSelect } from '../../engines/sql-text.js'
 import type { Unlock } from '../../util/lock.js'
 import { extended, type Row } from '../../util/objects.js'
 import { planOf, type Select } from '../options/channel.js'
-import type { LazyConnection, Target } from '../transactions/lazy-connection.js'
+import type { LazyConnection } from '../transactions/lazy-connection.js'
 import {
   assertOpen,
   connectionOf,
@@ -20,7 +20,7 @@ import {
 } from '../transactions/state.js'
 import { lockInTransaction } from '../transactions/taking-turns.js'
 import { Attempt } from './attempt.js'
-import { Tries } from './retries.js'
+import { Retries } from './retries.js'
 
 export async function execute(
   connection: LazyConnection,
@@ -30,16 +30,16 @@ export async function execute(
   const { before, instead, after, load } = planOf(compiled)
   if (instead) return await instead()
   if (before) await before()
-  const tries = new Tries(connection, signal)
+  const retries = new Retries(connection, signal)
   // The further statements read the same replica, so it is kept until the last has run.
   const keepsReplica = load && readsReplica(connection, compiled)
   try {
     let result: QueryResult<Row> | undefined
     while (!result) {
       try {
-        result = await tries.limit(tryOnce(connection, compiled, tries))
+        result = await retries.limit(tryOnce(connection, compiled, retries))
       } catch (error) {
-        await tries.backOffOrThrow(error)
+        await retries.backOffOrThrow(error)
       }
     }
     // Outside the retries: a write has happened, even if its rows cannot be decoded.
@@ -63,74 +63,60 @@ export function readsReplica(connection: LazyConnection, compiled: CompiledQuery
 async function tryOnce(
   connection: LazyConnection,
   compiled: CompiledQuery,
-  tries: Tries,
+  retries: Retries,
 ): Promise<QueryResult<Row>> {
-  const statement = statementOn(connection, compiled, tries.signal)
-  const assertWanted = (): void => tries.assertWanted()
-  const target =
-    targetInTransaction(connection, compiled, assertWanted) ??
-    targetOn(await borrowFor(connection, compiled), assertWanted)
-  return await run(tries.note(new Attempt(connection, statement, target)))
+  const assertWanted = (): void => retries.assertWanted()
+  const attempt = await chooseConnection(connection, compiled, retries.signal, assertWanted)
+  connection.running = retries.attempt = attempt
+  return await run(attempt)
 }
 
-/** Comes before the borrowing, after which every connection seems to keep a session. */
-export function statementOn(
+/** Step 1. Takes the transaction's connection, or else borrows a replica or the writer. */
+export async function chooseConnection(
   connection: LazyConnection,
   compiled: CompiledQuery,
   signal: AbortSignal | undefined,
-): Statement {
-  const { config } = connection
-  return {
+  assertWanted: () => void,
+  borrowed?: BorrowedConnection,
+): Promise<Attempt> {
+  const { transaction, config, keepsSession, openTransactions } = connection
+  const statement: Statement = {
     compiled,
-    inTransaction: connection.transaction !== undefined,
+    inTransaction: transaction !== undefined,
     searchPath: connection.searchPath,
     prepare: config.prepare,
     cursorClass: config.cursor,
     isInterruptible: signal && connection.mayInterrupt,
-    needsSession: connection.keepsSession || (connection.mayBePinned && !signal),
+    needsSession: keepsSession || (connection.mayBePinned && !signal),
   }
-}
-
-/** Step 1. A statement in a transaction takes that transaction's connection. */
-export function targetInTransaction(
-  connection: LazyConnection,
-  compiled: CompiledQuery,
-  assertWanted: () => void,
-): Target | undefined {
-  const { transaction } = connection
-  if (!transaction) return undefined
-  const raw = connectionOf(transaction)
-  share(transaction)
-  const isOwn = connection.borrowed?.raw === raw && connection.openTransactions.length > 0
-  const assertStillOpen = (): void => {
-    assertWanted()
-    assertOpen(transaction)
-    noteStatement(transaction, compiled)
+  if (transaction) {
+    const raw = connectionOf(transaction)
+    share(transaction)
+    if (connection.borrowed?.raw === raw && openTransactions[0]) borrowed = connection.borrowed
+    const assertStillOpen = (): void => {
+      assertWanted()
+      assertOpen(transaction)
+      noteStatement(transaction, compiled)
+    }
+    const target = { raw, borrowed, transaction, assertWanted: assertStillOpen }
+    return new Attempt(connection, statement, target)
   }
-  const borrowed = isOwn ? connection.borrowed : undefined
-  return { raw, borrowed, transaction, assertWanted: assertStillOpen }
+  if (!borrowed && readsReplica(connection, compiled))
+    borrowed = await (planOf(compiled).load
+      ? connection.keep('replica')
+      : connection.borrow('replica'))
+  borrowed ??= await connection.keep('statement')
+  return new Attempt(connection, statement, { raw: borrowed.raw, borrowed, assertWanted })
 }
 
-/** Any other statement borrows a replica or the writer. */
-export function borrowFor(
-  connection: LazyConnection,
-  compiled: CompiledQuery,
-): Promise<BorrowedConnection> {
-  if (!readsReplica(connection, compiled)) return connection.keep('statement')
-  return planOf(compiled).load ? connection.keep('replica') : connection.borrow('replica')
-}
-
-export function targetOn(borrowed: BorrowedConnection, assertWanted: () => void): Target {
-  return { raw: borrowed.raw, borrowed, assertWanted }
-}
-
-/** Steps 2 to 6. A step that has nothing to wait for does not `await`, which is slow beside it. */
+/** Steps 2 to 6. */
 export async function run(attempt: Attempt): Promise<QueryResult<Row>> {
   let unlock: Unlock | undefined
   try {
     if (attempt.report) await runHooks(attempt)
     const read = attempt.connection.isBetweenChunks ? 'chunk' : 'read'
     const turn = takeTurn(attempt, isSelect(attempt.statement.compiled) ? read : 'write')
+    // The lock is usually free, and an `await` costs more than taking it.
     unlock = typeof turn === 'function' ? turn : await turn
     attempt.assertMayStart()
     const bound = bind(attempt)

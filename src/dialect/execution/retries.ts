@@ -5,16 +5,17 @@ import type { LazyConnection } from '../transactions/lazy-connection.js'
 import { isOpen } from '../transactions/state.js'
 import type { Attempt } from './attempt.js'
 
-/** The tries at one statement. There are as many as Sequelize's `retry` option says, while that is safe. */
-export class Tries {
+/** Lets a statement be tried as often as Sequelize's `retry` option says, while that is safe. */
+export class Retries {
   readonly signal: AbortSignal | undefined
+  /** The latest attempt, once it has a connection. */
+  attempt: Attempt | undefined
 
   readonly #connection: LazyConnection
   readonly #options: RetryOptions
   readonly #keepsSession: boolean
   #failures = 0
   #isExpired = false
-  #attempt: Attempt | undefined
 
   constructor(connection: LazyConnection, signal: AbortSignal | undefined) {
     this.signal = signal
@@ -29,26 +30,22 @@ export class Tries {
     if (this.#isExpired) throw new Error('The query timed out before it started.')
   }
 
-  /** Makes it the attempt that a cancel is meant for. */
-  note(attempt: Attempt): Attempt {
-    return (this.#connection.running = this.#attempt = attempt)
-  }
-
-  /** Applies `retry.timeout` to one try. */
+  /** Applies `retry.timeout` to one attempt. */
   limit<T>(running: Promise<T>): Promise<T> {
     const { timeout } = this.#options
     return timeout ? withinTimeout(running, timeout, () => (this.#isExpired = true)) : running
   }
 
   async backOffOrThrow(error: unknown): Promise<void> {
-    const [connection, attempt] = [this.#connection, this.#attempt]
+    const connection = this.#connection
+    const { attempt } = this
     const isFinal =
       this.#isExpired ||
       this.signal?.aborted ||
       (attempt && !canRepeat(attempt, this.#keepsSession))
     if (isFinal || !(await backOff(this.#options, error, ++this.#failures))) throw error
     if (connection.borrowed?.brokenBy) connection.giveBack()
-    connection.running = this.#attempt = undefined
+    connection.running = this.attempt = undefined
   }
 }
 

@@ -9,17 +9,8 @@ import type { Row } from '../../util/objects.js'
 import { ignore } from '../../util/promises.js'
 import { planOf } from '../options/channel.js'
 import type { LazyConnection } from '../transactions/lazy-connection.js'
-import { Attempt } from './attempt.js'
-import {
-  bind,
-  borrowFor,
-  finish,
-  runHooks,
-  statementOn,
-  targetInTransaction,
-  targetOn,
-  takeTurn,
-} from './execute.js'
+import type { Attempt } from './attempt.js'
+import { bind, chooseConnection, finish, runHooks, takeTurn } from './execute.js'
 
 interface RowSource {
   read(): Promise<Row[]>
@@ -41,11 +32,7 @@ export async function* stream(
   const runsAnywhere = !connection.transaction && !connection.keepsSession && isSelect(compiled)
   const own = runsAnywhere ? await connection.engine.source.borrowForStream?.() : undefined
   const assertWanted = (): void => signal?.throwIfAborted()
-  const statement = statementOn(connection, compiled, signal)
-  const target =
-    targetInTransaction(connection, compiled, assertWanted) ??
-    targetOn(own ?? (await borrowFor(connection, compiled)), assertWanted)
-  const attempt = new Attempt(connection, statement, target)
+  const attempt = await chooseConnection(connection, compiled, signal, assertWanted, own)
   // On an abort Kysely only stops reading, so the select is cancelled here. In a transaction it is
   // left to run, since a cancel there could undo more than this statement.
   const cancel = (): void => {
