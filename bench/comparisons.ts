@@ -106,6 +106,7 @@ export const WORKS: readonly Work[] = [
     run: threeWrites,
     comparisons: [
       ['plain', 'own', onServers(0.95)],
+      ['plain', 'borrowing'],
       ['prepared', 'own', { Postgres: 1.1 }],
       ['plain', 'peer'],
     ],

@@ -140,16 +140,15 @@ export const readMany =
 export function concurrentClients(contenders: Contenders): Promise<Times> {
   const { plain, twin, own, peer, borrowing } = readers(contenders)
   const clients = (read: Reader | undefined): Runner => ({
-    before: collectYoungGarbage,
     run: () =>
-      Promise.all(Array.from({ length: CLIENTS }, (_, client) => readKeys(read!, 2, client * 2))),
+      Promise.all(Array.from({ length: CLIENTS }, (_, client) => readKeys(read!, 4, client * 4))),
   })
-  return race(mapValues({ plain, twin, own, peer, ...(borrowing && { borrowing }) }, clients), 20)
+  return race(mapValues({ plain, twin, own, peer, ...(borrowing && { borrowing }) }, clients), 40)
 }
 
 export async function threeWrites(contenders: Contenders): Promise<Times> {
   const { Item } = contenders
-  const { plain, twin, prepared, own, peer } = contenders
+  const { models: _, ...all } = kyselies(contenders)
   const TRANSACTIONS = 5
   let written = 0
   const repeat = (transact: () => Promise<void>): Runner => ({
@@ -170,7 +169,7 @@ export async function threeWrites(contenders: Contenders): Promise<Times> {
       }),
     )
   const before = await Item.sum('quantity')
-  const times = await race(mapValues({ plain, twin, prepared, own, peer }, through), 15)
+  const times = await race(mapValues(all, through), 15)
   assert.equal(await Item.sum('quantity'), before + written)
   return times
 }
