@@ -12,7 +12,7 @@ import type {
 /** The SQL of each list that queries share, by the quote that it was written with. */
 const sharedLists = new WeakMap<readonly OperationNode[], Record<string, string>>()
 
-/** Declares that many queries will have this list of plain columns, so that it is written only once. */
+/** Has a list of plain columns written only once, for the queries that hold this very array. */
 export function sharedList(selections: readonly SelectionNode[]): readonly SelectionNode[] {
   sharedLists.set(Object.freeze(selections), {})
   return selections

@@ -1,6 +1,5 @@
 import type { EngineName, TransactionSyntax } from './engine.js'
 
-export const BEGIN = { sql: 'begin' } as const
 export const COMMIT = { sql: 'commit' } as const
 export const ROLLBACK = { sql: 'rollback' } as const
 

@@ -72,7 +72,8 @@ export function onFailedEnding(
 ): void {
   const state = fieldsOf(transaction)
   const cleanUp = state.forceCleanup.bind(state)
-  // Named first: V8 puts a function that is assigned as it is written in the long-lived heap.
+  // V8 puts a function literal that is assigned straight to a property in the old heap, where it
+  // would keep each transaction alive until a full collection. So this one gets a name first.
   const tellAndCleanUp = async (): Promise<void> => {
     await listener()
     await cleanUp()

@@ -157,6 +157,7 @@ export class WholeTransaction implements OpenTransaction {
 
   #send(command: Command, assertWanted = ignore): Promise<QueryResult<Row>> {
     const borrowed = this.#borrowed
+    // Not the getter, which would make it before `begin` is sent.
     const transaction = this.#transaction
     const target = { raw: borrowed.raw, borrowed, transaction, isBoundary: true, assertWanted }
     return this.#connection.send(command, target)

@@ -10,7 +10,10 @@ export interface OkPacket {
   readonly info: string
 }
 
-/** What a statement answers with, as far as is known. Each driver has a step that only one needs. */
+/**
+ * What a statement is known to answer with, which saves a step: for `counts`, mysql2's check of the
+ * columns' parsers, and for `rows`, reading the count of matched rows from mariadb's socket.
+ */
 export type Expected = 'rows' | 'counts' | 'either'
 
 /** What differs between the mysql2 and mariadb drivers. Both are handed finished SQL text. */

@@ -8,7 +8,7 @@ import { toScalar, type Scalar } from '../parameters.js'
 import { pooledSource } from '../pooled-source.js'
 import type { RowQueue } from '../row-queue.js'
 import { isSelect, mysqlScanner } from '../sql-text.js'
-import { BEGIN, COMMIT, refuseSnapshot, ROLLBACK, savepointSyntax } from '../transaction-syntax.js'
+import { COMMIT, refuseSnapshot, ROLLBACK, savepointSyntax } from '../transaction-syntax.js'
 import { InstanceCharset } from './charsets.js'
 import type { Expected, MysqlClient, OkPacket } from './client.js'
 import { toWriteResult } from './counts.js'
@@ -103,7 +103,7 @@ function createEngine(
 function expectedOf(compiled: CompiledQuery): Expected {
   const { query, sql } = compiled
   if (isSelect(compiled)) return 'rows'
-  if (query.kind === 'RawNode') return sql === BEGIN.sql || sql === COMMIT.sql ? 'counts' : 'either'
+  if (query.kind === 'RawNode') return /^(begin|commit|rollback)$/.test(sql) ? 'counts' : 'either'
   return 'returning' in query ? 'either' : 'counts'
 }
 
@@ -134,7 +134,7 @@ function transactionSyntax(name: 'mysql' | 'mariadb'): TransactionSyntax {
         Boolean,
       )
       const setModes = modes.length > 0 ? [{ sql: `set transaction ${modes.join(', ')}` }] : []
-      return { begin: [...setModes, BEGIN], commit: COMMIT, rollback: ROLLBACK }
+      return { begin: [...setModes, { sql: 'begin' }], commit: COMMIT, rollback: ROLLBACK }
     },
   }
 }
