@@ -141,7 +141,7 @@ export function concurrentClients(contenders: Contenders): Promise<Times> {
   const { plain, twin, own, peer, borrowing } = readers(contenders)
   const clients = (read: Reader | undefined): Runner => ({
     run: () =>
-      Promise.all(Array.from({ length: CLIENTS }, (_, client) => readKeys(read!, 4, client * 4))),
+      Promise.all(Array.from({ length: CLIENTS }, (_, client) => readKeys(read!, 2, client * 2))),
   })
   return race(mapValues({ plain, twin, own, peer, ...(borrowing && { borrowing }) }, clients), 40)
 }
@@ -182,7 +182,7 @@ export const bulkUpsert =
   async (contenders: Contenders): Promise<Times> => {
     const { Item, models } = contenders
     const [rows, tenfold] = [makeRows(ROWS, 1), makeRows(10 * ROWS, 1)]
-    const mixed = rows.map(({ note, ...row }, index) => (index % 10 ? { ...row, note } : row))
+    const mixed = rows.map(({ note: _, ...rest }, index) => (index % 10 ? rows[index]! : rest))
     const writers: Record<string, [expected: typeof rows, run: () => Promise<unknown>]> = {
       upsert: [rows, () => upsert(models, 'item', rows)],
       mixed: [rows, () => upsert(models, 'item', mixed)],
