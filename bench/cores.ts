@@ -1,5 +1,5 @@
 // Left to itself, Linux's scheduler favours one pool's server processes for minutes at a time, and
-// identical contenders then differ by 5% or more. So the benchmark and its server each get one core.
+// identical contenders then differ by 5% or more. So the main thread and the server each get one core.
 
 import { spawnSync } from 'node:child_process'
 
