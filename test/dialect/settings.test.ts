@@ -128,6 +128,26 @@ onEveryEngine("Sequelize's settings", (database) => {
     expect(rows).toMatchObject([{ day: '2020-01-02' }])
   })
 
+  it.each([false, () => {}])(
+    'leaves nothing open if Sequelize cannot make a transaction (%#)',
+    async (logging) => {
+      const { sequelize, db, names } = await openItems(database, { logging, pool: { max: 1 } })
+      const { queryGenerator } = (sequelize as any).dialect
+      vi.spyOn(queryGenerator, 'generateTransactionId').mockImplementation(() => {
+        throw new Error('No id')
+      })
+      await expect(db.transaction().execute((trx) => addItem(trx, 'never'))).rejects.toThrow(
+        'No id',
+      )
+      queryGenerator.generateTransactionId.mockRestore()
+      await addItem(db, 'kept')
+      await expect(
+        db.transaction().execute(() => Promise.reject(new Error('Undo'))),
+      ).rejects.toThrow('Undo')
+      expect(await names()).toEqual(['kept'])
+    },
+  )
+
   it('logs, with parameters and timings on request', async () => {
     const logging = vi.fn()
     const db = plainKysely(database.open({ logging }))

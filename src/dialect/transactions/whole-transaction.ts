@@ -102,22 +102,25 @@ export class WholeTransaction implements OpenTransaction {
   }
 
   async #begin(access: Access): Promise<void> {
-    const { lockFor } = this.#borrowed
-    this.#unlock = lockFor ? await lockFor(access) : ignore
     const { config, options } = this.#connection
     // Sequelize's `Transaction` is slow to make, so that is done while the server answers `begin`.
     // Only Sequelize's log and hooks need it sooner.
     if (isReported(config.sequelize, options.logging)) this.#transaction = this.#adopt()
+    const { lockFor } = this.#borrowed
+    this.#unlock = lockFor ? await lockFor(access) : ignore
     let sent = 0
     try {
       for (const command of this.#commands.begin) {
         const sending = this.#send(command)
-        this.#transaction ??= this.#adopt()
-        await sending
-        sent++
+        try {
+          this.#transaction ??= this.#adopt()
+        } finally {
+          await sending
+          sent++
+        }
       }
     } catch (error) {
-      fieldsOf(this.transaction).finished = 'rollback'
+      if (this.#transaction) fieldsOf(this.#transaction).finished = 'rollback'
       // An error from a log or a hook, and not from the driver, can follow a `begin` that worked.
       if (driverErrorOf(error) === error) await this.#sendOrBreak(this.#commands.rollback)
       // An isolation level or access mode that was sent already would pass to the next borrower.
