@@ -61,8 +61,9 @@ export class WholeTransaction implements OpenTransaction {
     this.#isolationLevel = settings.isolationLevel?.toUpperCase()
   }
 
+  /** `#begin` has made it before anyone else can ask. */
   get transaction(): Transaction {
-    return (this.#transaction ??= this.#adopt())
+    return this.#transaction!
   }
 
   #adopt(): Transaction {
@@ -160,7 +161,6 @@ export class WholeTransaction implements OpenTransaction {
 
   #send(command: Command, assertWanted = ignore): Promise<QueryResult<Row>> {
     const borrowed = this.#borrowed
-    // Not the getter, which would make it before `begin` is sent.
     const transaction = this.#transaction
     const target = { raw: borrowed.raw, borrowed, transaction, isBoundary: true, assertWanted }
     return this.#connection.send(command, target)
