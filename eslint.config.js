@@ -36,7 +36,7 @@ export default defineConfig(
     rules: { '@typescript-eslint/no-explicit-any': 'off' },
   },
   {
-    files: ['examples/getting-started/sequelize-cli/**/*.js'],
+    files: ['examples/getting-started/sequelize-cli/**/*.js', '**/*.cjs'],
     languageOptions: { sourceType: 'commonjs', globals: { console: 'readonly' } },
     rules: { '@typescript-eslint/no-require-imports': 'off' },
   },

@@ -74,7 +74,7 @@ function follow(app: keyof typeof APPS, scratch: string, tarball: string): void 
   const own = files.filter((file) => file.startsWith(`${app}/`))
   for (const file of own) if (!isGenerated(file)) cpSync(join(apps, file), join(scratch, file))
 
-  const sqlite3 = join(root, 'node_modules/sqlite3')
+  const sqlite3 = join(root, 'test/native/node_modules/sqlite3')
   const { version } = JSON.parse(read(sqlite3, 'package.json'))
   run(folder, `npm install kysely@0.28 "${tarball}" sqlite3@${version}`)
   const binary = 'build/Release/node_sqlite3.node'

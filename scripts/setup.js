@@ -1,81 +1,54 @@
-// Installs the packages of dev/package.json, builds the SQLite drivers named as arguments, and
-// mirrors the result in the root's node_modules, where every import looks for it.
-//
-// The drivers can take minutes to compile. So `allowScripts` in dev/package.json turns their install
-// scripts off, and they run here, once a command needs them.
+// Installs what a command needs and does not find, so that each npm script works on a fresh clone.
+// Usage: node scripts/setup.js [driver ...]. The root package's own packages are always included.
 
-import { spawn, spawnSync } from 'node:child_process'
+import { exec, spawnSync } from 'node:child_process'
 import console from 'node:console'
-import { once } from 'node:events'
-import fs from 'node:fs'
+import { existsSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import process from 'node:process'
+import { promisify } from 'node:util'
 
-const root = join(import.meta.dirname, '..')
-const dev = join(root, 'dev')
-const installed = join(dev, 'node_modules')
-const mirrored = join(root, 'node_modules')
-const drivers = process.argv.slice(2)
-
-const lock = fs.readFileSync(join(dev, 'package-lock.json'), 'utf8')
-const { devDependencies } = JSON.parse(fs.readFileSync(join(dev, 'package.json'), 'utf8'))
-const STAMP = '.installed-lock'
-
-async function run(command, cwd, stdio) {
-  const child = spawn(command, { cwd, stdio, shell: true })
-  let output = ''
-  child.stdout?.on('data', (text) => (output += text))
-  child.stderr?.on('data', (text) => (output += text))
-  const [status] = await once(child, 'close')
-  if (status !== 0) throw new Error(`${output}"${command}" failed in ${cwd}.`)
+/** For each driver that needs compiling: where it is, what to build, and code that uses it. */
+const DRIVERS = {
+  sqlite3: ['test/native', 'sqlite3', `require('sqlite3')`],
+  // It loads its binary only when a database is opened.
+  'better-sqlite3': ['test/native', 'better-sqlite3', `require('better-sqlite3')(':memory:')`],
+  'pg-native': ['test/native', 'libpq', `require('pg-native')`],
+  oldest: ['test/oldest', 'sqlite3', `require('sqlite3')`],
 }
 
-const isCurrent = (folder) =>
-  [STAMP, ...Object.keys(devDependencies)].every((name) => fs.existsSync(join(folder, name))) &&
-  fs.readFileSync(join(folder, STAMP), 'utf8') === lock
+const pathOf = (...parts) => join(import.meta.dirname, '..', ...parts)
+const read = (...parts) => readFileSync(pathOf(...parts), 'utf8')
+const npm = (folder, command) =>
+  promisify(exec)(`npm ${command}`, { cwd: pathOf(folder), maxBuffer: Infinity })
 
-// better-sqlite3 loads its binary only when a database is opened.
-function works(driver, cwd) {
-  const probe = `const driver = require('${driver}'); new (driver.Database ?? driver)(':memory:')`
-  return spawnSync(process.execPath, ['-e', probe], { cwd }).status === 0
+// Progress goes to standard error, because `npm pack` prints its result on standard output.
+async function install(folder) {
+  console.error(`Installing the packages of ${join(folder, 'package.json')}.`)
+  // npm hands its own flags down, and `npm pack --dry-run` needs a real install too.
+  await npm(folder, 'ci --include=dev --ignore-scripts --no-dry-run')
 }
 
-async function build(driver) {
-  if (works(driver, dev)) return
-  console.log(`Building ${driver}. With no prebuilt binary, this takes a few minutes.`)
-  await run('npm run install', join(installed, driver), 'pipe')
+/** No `npm install` in the root updates these folders, so each keeps the lock file it came from. */
+async function keepCurrent(folder) {
+  const lock = read(folder, 'package-lock.json')
+  const copy = join(folder, 'node_modules/.installed-lock')
+  if (existsSync(pathOf(copy)) && read(copy) === lock) return
+  await install(folder)
+  writeFileSync(pathOf(copy), lock)
 }
 
-// Hard links take no space. Through symbolic links, an `npm install` in the root would delete
-// packages from dev.
-function mirror(from, to) {
-  fs.mkdirSync(to)
-  for (const entry of fs.readdirSync(from, { withFileTypes: true })) {
-    const [source, target] = [join(from, entry.name), join(to, entry.name)]
-    if (entry.isDirectory()) mirror(source, target)
-    else if (entry.isSymbolicLink()) fs.symlinkSync(fs.readlinkSync(source), target)
-    // npm writes its own record in place, which would change both trees.
-    else if (![STAMP, '.package-lock.json'].includes(entry.name)) linkOrCopy(source, target)
-  }
+async function build([folder, name, probe]) {
+  if (spawnSync(process.execPath, ['-e', probe], { cwd: pathOf(folder) }).status === 0) return
+  console.error(`Building ${name} in ${folder}. With no prebuilt binary, this takes a few minutes.`)
+  await npm(folder, `rebuild --no-ignore-scripts ${name}`)
 }
 
-function linkOrCopy(source, target) {
-  try {
-    fs.linkSync(source, target)
-  } catch {
-    fs.copyFileSync(source, target)
-  }
+const { devDependencies } = JSON.parse(read('package.json'))
+if (!Object.keys(devDependencies).every((name) => existsSync(pathOf('node_modules', name)))) {
+  await install('.')
 }
 
-if (!isCurrent(installed)) {
-  // Unlike `npm ci`, this keeps drivers that are already built.
-  await run('npm install --include=dev --no-save', dev, 'inherit')
-  fs.writeFileSync(join(installed, STAMP), lock)
-}
+const drivers = process.argv.slice(2).map((name) => DRIVERS[name])
+for (const folder of new Set(drivers.map(([folder]) => folder))) await keepCurrent(folder)
 await Promise.all(drivers.map(build))
-
-if (!isCurrent(mirrored) || !drivers.every((driver) => works(driver, root))) {
-  fs.rmSync(mirrored, { recursive: true, force: true })
-  mirror(installed, mirrored)
-  fs.writeFileSync(join(mirrored, STAMP), lock)
-}

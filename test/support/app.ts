@@ -71,7 +71,7 @@ export function useApps() {
         execFile(
           process.execPath,
           args,
-          { cwd: folder, env, timeout: 50_000, killSignal: 'SIGKILL' },
+          { cwd: folder, env, timeout: 280_000, killSignal: 'SIGKILL' },
           (error, stdout, stderr) =>
             resolve({ status: error ? (error.code ?? error.signal) : 0, stdout, stderr }),
         )

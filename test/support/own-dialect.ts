@@ -1,7 +1,7 @@
-import Database from 'better-sqlite3'
 import { Kysely, MysqlDialect, PostgresDialect, SqliteDialect } from 'kysely'
 import { createPool } from 'mysql2'
 import pg from 'pg'
+import { requireNative } from './packages.js'
 import type { Target, TestDatabase } from './targets.js'
 
 export const hasOwnDialect = (target: Target) => target.family !== 'mssql'
@@ -15,6 +15,6 @@ export function ownKysely(database: TestDatabase, config = {}) {
       ? new PostgresDialect({ pool: new pg.Pool(connection) })
       : database.family === 'mysql'
         ? new MysqlDialect({ pool: createPool(connection) as any })
-        : new SqliteDialect({ database: new Database(':memory:') })
+        : new SqliteDialect({ database: requireNative('better-sqlite3')(':memory:') })
   return new Kysely<any>({ dialect, ...config })
 }

@@ -1,6 +1,5 @@
-import { requireExtra } from '../../support/extras.js'
+import { antlr4tsSQL, SQLDialect } from 'antlr4ts-sql'
 
-const { antlr4tsSQL, SQLDialect } = requireExtra('antlr4ts-sql')
 const grammar = new antlr4tsSQL(SQLDialect.TSQL)
 const checked = new Map<string, string[]>([
   // Valid T-SQL that the grammar has no rule for: a statement that opens with a parenthesis.
