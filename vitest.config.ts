@@ -1,16 +1,19 @@
+import { availableParallelism } from 'node:os'
 import { fileURLToPath } from 'node:url'
-import { defineConfig } from 'vitest/config'
+import { defineConfig, type Plugin, type TestProjectInlineConfiguration } from 'vitest/config'
+import manifest from './package.json' with { type: 'json' }
+import { EXTRA_RUNS, MAIN_RUN, type Run } from './test/support/runs.js'
 
 // Neither UTC nor a whole number of hours from it, so that a date in the host's zone shows.
 process.env.TZ = 'America/St_Johns'
 
-const source = (path: string) => fileURLToPath(new URL(`src/${path}`, import.meta.url))
+const pathOf = (path: string) => fileURLToPath(new URL(path, import.meta.url))
 
 // The examples import the package by name.
 const alias = {
-  'kysely-sequelize-bridge/filter': source('filter/index.ts'),
-  'kysely-sequelize-bridge/schema': source('schema/index.ts'),
-  'kysely-sequelize-bridge': source('index.ts'),
+  'kysely-sequelize-bridge/filter': pathOf('src/filter/index.ts'),
+  'kysely-sequelize-bridge/schema': pathOf('src/schema/index.ts'),
+  'kysely-sequelize-bridge': pathOf('src/index.ts'),
 }
 
 // The example's models use legacy decorators.
@@ -20,37 +23,42 @@ const oxc = {
   typescript: { removeClassFieldsWithoutInitializer: true },
 }
 
-const shared = {
-  alias,
-  setupFiles: 'test/support/warnings.ts',
-  testTimeout: 60_000,
-  hookTimeout: 60_000,
+/** Takes every peer dependency from test/oldest. That Sequelize finds its drivers beside it. */
+const oldestPeers: Plugin = {
+  name: 'oldest peers',
+  enforce: 'pre',
+  resolveId(source) {
+    if (!Object.hasOwn(manifest.peerDependencies, source.split('/')[0]!)) return
+    // In Kysely 0.28, the main entry has the migrator.
+    const name = source === 'kysely/migration' ? 'kysely' : source
+    return this.resolve(name, pathOf('test/oldest/package.json'))
+  },
 }
 
-export default defineConfig({
+function projectOf(run: Run): TestProjectInlineConfiguration {
+  const { name, engines, include, exclude = [], drivers = [], env = {} } = run
+  return {
+    oxc,
+    plugins: env.TEST_OLDEST_PEERS ? [oldestPeers] : [],
+    test: {
+      name,
+      alias,
+      include: include.map((files) => `test/${files}.test.ts`),
+      exclude: ['**/node_modules', ...exclude.map((files) => `test/${files}.test.ts`)],
+      env: { ...env, TEST_RUN_ENGINES: engines.join(), TEST_RUN_DRIVERS: drivers.join() },
+      setupFiles: 'test/support/warnings.ts',
+      // These only end a test that hangs. The slowest takes seconds.
+      testTimeout: 300_000,
+      hookTimeout: 300_000,
+    },
+  }
+}
+
+export default defineConfig(({ mode }) => ({
   test: {
     globalSetup: 'test/support/global-setup.ts',
-    projects: [
-      { oxc, test: { ...shared, name: 'default', include: ['test/**/*.test.ts'] } },
-      {
-        oxc,
-        test: {
-          ...shared,
-          name: 'prepare, two copies',
-          include: ['test/{dialect,models,enforce,upsert,compose}/*.test.ts'],
-          exclude: ['test/dialect/mysql-*'],
-          env: { TEST_PREPARE: '1', TEST_TWO_COPIES: '1' },
-        },
-      },
-      {
-        oxc,
-        test: {
-          ...shared,
-          name: 'oldest drivers',
-          include: ['test/{dialect,models,upsert,mssql}/*.test.ts'],
-          env: { TEST_OLDEST_DRIVERS: '1' },
-        },
-      },
-    ],
+    // By default Vitest leaves a core free. More than 8 could use up a server's connections.
+    maxWorkers: Math.min(availableParallelism(), 8),
+    projects: (mode === 'extra' ? EXTRA_RUNS : [MAIN_RUN]).map(projectOf),
   },
-})
+}))

@@ -7,7 +7,7 @@ import { cpSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } f
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
-import { startPostgres } from '../test/support/servers.js'
+import { startServer } from '../test/support/servers.js'
 
 interface Consumer {
   readonly title: string
@@ -114,7 +114,7 @@ function check(name: string, consumer: Consumer, url: string): void {
 }
 
 checkBuildTools()
-const postgres = await startPostgres()
+const postgres = await startServer('postgres')
 try {
   run(root, 'npm', 'pack', '--loglevel=error', '--pack-destination', scratch)
   const tarball = `file:${join(scratch, `${manifest.name}-${manifest.version}.tgz`)}`

@@ -1,34 +1,72 @@
-import { loadNativePg } from './extras.js'
-import * as servers from './servers.js'
+// Before the tests: builds the drivers, and finds or starts a server for each engine in the run.
+
+import { execFileSync } from 'node:child_process'
+import { join } from 'node:path'
+import type { TestProject } from 'vitest/node'
+import { engineNames, ENGINES, isChosen, type RunningServer } from './engines.js'
+import { MissingProgram } from './programs.js'
+import { serverVersion, startServer, type Server, type ServerName } from './servers.js'
 
 const { env } = process
 
-function isAvailable(works: unknown, lack: string) {
-  if (works) return true
-  if (env.REQUIRE_EVERY_ENGINE) throw new Error(`${lack}.`)
-  console.warn(`SKIPPED: ${lack}, so the tests on it do not run.`)
-  return false
+const URL_VARIABLES: Record<string, string> = {
+  postgres: 'POSTGRES_URL',
+  mysql: 'MYSQL_URL',
+  mariadb: 'MARIADB_URL',
+  mssql: 'MSSQL_URL',
 }
 
-export default async function startServers() {
-  const hasMariadb = isAvailable(servers.hasMariadb(), 'mariadbd is not on the PATH')
-  const hasPgBouncer = isAvailable(servers.hasPgBouncer(), 'pgbouncer is not on the PATH')
-  const hasMysql = isAvailable(
-    servers.hasMysql(),
-    'MySQL 5.7 cannot run here (it needs Linux on x64, libaio1 and libnuma1)',
-  )
-  isAvailable(loadNativePg(), "pg-native is not built (it needs libpq's headers)")
+export default async function setUp({ vitest }: TestProject) {
+  const runs = vitest.projects.map(({ config }) => config.env)
+  const drivers = runs.flatMap((run) => run.TEST_RUN_DRIVERS!.split(',').filter(Boolean))
+  const script = join(import.meta.dirname, '../../scripts/setup.js')
+  execFileSync(process.execPath, [script, ...new Set(['sqlite3', 'better-sqlite3', ...drivers])], {
+    stdio: 'inherit',
+  })
 
-  const started: servers.Server[] = []
-  const stop = async () => void (await Promise.all(started.map((server) => server.stop())))
-  const start = async (variable: string, starting: Promise<servers.Server>) => {
-    started.push(await starting.catch((error) => stop().then(() => Promise.reject(error))))
-    env[variable] = started.at(-1)!.url
+  const engines = runs.flatMap((run) => engineNames(run.TEST_RUN_ENGINES)).filter(isChosen)
+  const names = new Set(engines.flatMap((engine) => ENGINES[engine]!.server ?? []))
+  const running: Record<string, RunningServer> = {}
+  const started: Server[] = []
+  const skipped: string[] = []
+
+  async function provide(name: ServerName | 'mssql') {
+    let url = givenUrl(name)
+    const isBorrowed = url !== undefined
+    try {
+      if (!url && name === 'mssql') throw new MissingProgram('It cannot be started here.')
+      if (!url) url = started[started.push(await startServer(name as ServerName)) - 1]!.url
+    } catch (error) {
+      if (!(error instanceof MissingProgram) || env.REQUIRE_EVERY_ENGINE) throw error
+      const way = URL_VARIABLES[name] ? ` You can also set ${URL_VARIABLES[name]}.` : ''
+      return void skipped.push(`SKIPPED: every test on ${name}. ${error.message}${way}`)
+    }
+    running[name] = { url, isBorrowed, version: name === 'mssql' ? '' : await serverVersion(url) }
   }
-  await start('TEST_POSTGRES_URL', servers.startPostgres())
-  if (hasPgBouncer)
-    await start('TEST_PGBOUNCER_URL', servers.startPgBouncer(env.TEST_POSTGRES_URL!))
-  if (hasMariadb) await start('TEST_MARIADB_URL', servers.startMariadb())
-  if (hasMysql) await start('TEST_MYSQL57_URL', servers.startMysql())
+
+  const stop = async () => {
+    await Promise.all(started.map((server) => server.stop()))
+    // Last, where it does not scroll away.
+    for (const line of skipped) console.warn(line)
+  }
+  const outcomes = await Promise.allSettled([...names].map(provide))
+  const failure = outcomes.find((outcome) => outcome.status === 'rejected')
+  if (failure) throw await stop().then(() => failure.reason)
+
+  for (const [name, { version, isBorrowed }] of Object.entries(running))
+    console.log(`Server for ${name}: ${version} ${isBorrowed ? `at ${URL_VARIABLES[name]}` : ''}`)
+  env.TEST_SERVERS = JSON.stringify(running)
   return stop
+}
+
+/** Hosting platforms set these same variables to production, so only this machine will do. */
+function givenUrl(name: string): string | undefined {
+  const variable = URL_VARIABLES[name]
+  const url = variable && env[variable]
+  if (!url) return undefined
+  if (URL.canParse(url) && /^(localhost|127(\.\d+){3})$/.test(new URL(url).hostname)) return url
+  throw new Error(
+    `${variable} must be the URL of a server on localhost or 127.0.0.1, because the tests create ` +
+      'and drop databases there. Unset it to have a throwaway server started.',
+  )
 }

@@ -1,0 +1,58 @@
+// Which test files run on which engines. Files are patterns below test/, without ".test.ts".
+
+import { chosenEngines } from './engines.js'
+
+export interface Run {
+  readonly name: string
+  readonly engines: readonly string[]
+  readonly include: readonly string[]
+  readonly exclude?: readonly string[]
+  /** What scripts/setup.js has to build, besides the SQLite drivers. */
+  readonly drivers?: readonly string[]
+  readonly env?: Record<string, string>
+}
+
+const CONNECTIONS = 'dialect/{pgbouncer,native}'
+const USUAL = ['postgres', 'mysql', 'mariadb', 'mariadb by mysql2', 'sqlite', 'sqlite in memory']
+
+/** `npm test` */
+export const MAIN_RUN: Run = {
+  name: 'main',
+  engines: [...new Set([...USUAL, ...chosenEngines, ...(process.env.MSSQL_URL ? ['mssql'] : [])])],
+  include: ['**/*'],
+  exclude: [CONNECTIONS],
+}
+
+/** `npm run test:extra`. Each has only the files whose result can differ from the main run's. */
+export const EXTRA_RUNS: Run[] = [
+  {
+    name: 'servers',
+    engines: ['postgres 12', 'mysql 5.7', 'mysql 9'],
+    include: [
+      '{associations,compose,dialect,enforce,filter,models,upsert}/*',
+      'schema/{migrated,property}',
+    ],
+    exclude: [CONNECTIONS, 'dialect/sqlite-*'],
+  },
+  { name: 'connections', engines: ['postgres'], include: [CONNECTIONS], drivers: ['pg-native'] },
+  {
+    name: 'copies',
+    engines: ['postgres', 'sqlite', 'sqlite in memory'],
+    include: ['{dialect,models,enforce,upsert,compose}/*'],
+    exclude: [CONNECTIONS, 'dialect/mysql-*'],
+    env: { TEST_PREPARE: '1', TEST_TWO_COPIES: '1' },
+  },
+  {
+    name: 'oldest',
+    engines: USUAL,
+    include: [
+      '{associations,compose,dialect,enforce,filter,models,upsert,mssql}/*',
+      'schema/{migrated,property}',
+      'messages',
+      'fast-paths',
+    ],
+    exclude: [CONNECTIONS, 'compose/recipes'],
+    drivers: ['oldest'],
+    env: { TEST_OLDEST_PEERS: '1' },
+  },
+]
