@@ -57,7 +57,7 @@ export const LABELS: Record<string, string> = {
 const onServers = (floor: number): Floors => ({
   Postgres: floor,
   MariaDB: floor,
-  'MySQL 5.7': floor,
+  'MySQL 8.4': floor,
 })
 const everywhere = (floor: number): Floors => ({ ...onServers(floor), SQLite: floor })
 

@@ -2,7 +2,7 @@ import { mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { promisify } from 'node:util'
-import Database from 'better-sqlite3'
+import type BetterSqlite from 'better-sqlite3'
 import * as kysely from 'kysely'
 import { KyselySequelizeDialect as PeerDialect } from 'kysely-sequelize'
 import { createKysely, KyselySequelizeDialect } from 'kysely-sequelize-bridge'
@@ -11,10 +11,11 @@ import pg from 'pg'
 import Cursor from 'pg-cursor'
 import { DataTypes, Sequelize, type ModelStatic } from 'sequelize'
 import sqlite3 from 'sqlite3'
-import { startMariadb, startMysql, startPostgres, type Server } from '../test/support/servers.js'
+import { requireNative } from '../test/support/packages.js'
+import { startServer, type Server } from '../test/support/servers.js'
 import { onServerCore } from './cores.js'
 
-export const ENGINES = ['Postgres', 'MariaDB', 'MySQL 5.7', 'SQLite'] as const
+export const ENGINES = ['Postgres', 'MariaDB', 'MySQL 8.4', 'SQLite'] as const
 export type EngineName = (typeof ENGINES)[number]
 export type Db = kysely.Kysely<any>
 
@@ -73,7 +74,7 @@ async function mysqlBackend(server: Server): Promise<Backend> {
 
 const BACKENDS: Record<EngineName, () => Promise<Backend>> = {
   async Postgres() {
-    const server = await onServerCore(startPostgres)
+    const server = await onServerCore(() => startServer('postgres'))
     const pool = () =>
       new pg.Pool({ connectionString: server.url, max: POOL_SIZE, idleTimeoutMillis: IDLE_MS })
     const bare = pool().on('error', () => {})
@@ -87,14 +88,13 @@ const BACKENDS: Record<EngineName, () => Promise<Backend>> = {
     }
   },
 
-  MariaDB: async () => mysqlBackend(await onServerCore(startMariadb)),
-  'MySQL 5.7': async () =>
-    mysqlBackend(await onServerCore(() => startMysql('--max-allowed-packet=64M'))),
+  MariaDB: async () => mysqlBackend(await onServerCore(() => startServer('mariadb'))),
+  'MySQL 8.4': async () => mysqlBackend(await onServerCore(() => startServer('mysql'))),
 
   async SQLite() {
     const folder = mkdtempSync(join(process.env.BENCH_DIR ?? tmpdir(), 'bridge-bench-'))
     const storage = join(folder, 'bench.sqlite')
-    const own = new Database(storage)
+    const own: BetterSqlite.Database = requireNative('better-sqlite3')(storage)
     own.pragma('journal_mode = wal')
     // better-sqlite3 is built with a laxer default for WAL than sqlite3.
     own.pragma('synchronous = full')
