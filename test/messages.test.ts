@@ -1,6 +1,5 @@
-import { setTimeout as sleep } from 'node:timers/promises'
 import { ConnectionAcquireTimeoutError, Sequelize } from 'sequelize'
-import { expect, it } from 'vitest'
+import { expect, it, vi } from 'vitest'
 import {
   createKysely,
   getTransaction,
@@ -9,6 +8,7 @@ import {
   withTransaction,
 } from '../src/index.js'
 import { hovers } from './support/compile.js'
+import { impatiently } from './support/patience.js'
 import { openPets } from './support/pets.js'
 import { hasServer, itIf, onEveryEngine } from './support/targets.js'
 
@@ -39,8 +39,10 @@ onEveryEngine("a new user's mistake", (database) => {
   itIf(hasServer(database.target) || database.target.inMemory)(
     'names the transaction that holds the only connection',
     async () => {
-      const { db, sequelize } = await openPets(database, { pool: { max: 1, acquire: 1500 } })
-      const outside = () => db.selectFrom('pet').selectAll().execute()
+      // SQLite has no pool, and there the option limits only the wait for another's transaction.
+      const pool = { max: 1, ...(database.target.inMemory && { acquire: 20 }) }
+      const { db, sequelize } = await openPets(database, { pool })
+      const outside = () => impatiently(sequelize, () => db.selectFrom('pet').selectAll().execute())
       for (const run of [
         () => db.transaction().execute(outside),
         () => sequelize.transaction(outside),
@@ -56,11 +58,14 @@ onEveryEngine("a new user's mistake", (database) => {
 
   itIf(hasServer(database.target))("still retries on the pool's own text", async () => {
     const retry = { max: 3, backoffBase: 1, match: ['Operation timeout'] }
-    const { db, sequelize } = await openPets(database, { pool: { max: 1, acquire: 1500 }, retry })
+    const { db, sequelize } = await openPets(database, { pool: { max: 1 }, retry })
     const holder = await sequelize.transaction()
-    const ending = sleep(2000).then(() => holder.rollback())
+    const { pool } = sequelize.connectionManager as any
+    const acquire = pool.acquire.bind(pool)
+    const firstTry = () => impatiently(sequelize, acquire).finally(() => holder.rollback())
+    const tries = vi.spyOn(pool, 'acquire').mockImplementationOnce(firstTry)
     expect(await db.selectFrom('pet').select('id').execute()).toHaveLength(3)
-    await ending
+    expect(tries).toHaveBeenCalledTimes(2)
   })
 })
 

@@ -1,5 +1,5 @@
 import { DeduplicateJoinsPlugin, sql } from 'kysely'
-import { beforeAll, describe, expect, it } from 'vitest'
+import { describe, expect, it } from 'vitest'
 import { defineFilter } from '../../src/filter/index.js'
 import { findAllFrom, hydrate, toLiteral, toQuery, withOptions } from '../../src/index.js'
 import { LONG_AGO } from '../support/pets.js'
@@ -9,7 +9,7 @@ import { helpersOf, openZoo, shown, type Zoo } from './zoo.js'
 onEveryEngine('include', (database) => {
   const { family, target } = database
   let zoo: Zoo, db: Zoo['db'], include: any
-  beforeAll(async () => void ({ db, include } = zoo = await openZoo(database)))
+  database.setUp(async () => void ({ db, include } = zoo = await openZoo(database)))
 
   const names = (query: any) => query.select('name').orderBy('name')
   const labels = (query: any) => query.select('label').orderBy('label')

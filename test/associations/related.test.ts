@@ -1,12 +1,14 @@
 import { DeduplicateJoinsPlugin, sql } from 'kysely'
-import { beforeAll, expect, it } from 'vitest'
+import { expect, it } from 'vitest'
 import { hydrate, toLiteral, withOptions } from '../../src/index.js'
 import { itIf, modelKysely, onEveryEngine, plainKysely } from '../support/targets.js'
 import { defineZoo, fillZoo, helpersOf, openZoo, shown, type Zoo } from './zoo.js'
 
 onEveryEngine('related and joins', (database) => {
   let zoo: Zoo, db: Zoo['db'], related: any, innerJoin: any, leftJoin: any
-  beforeAll(async () => void ({ db, related, innerJoin, leftJoin } = zoo = await openZoo(database)))
+  database.setUp(
+    async () => void ({ db, related, innerJoin, leftJoin } = zoo = await openZoo(database)),
+  )
 
   const people = () => db.selectFrom('person').select('person.name').orderBy('person.id')
   const count = (select: any) => select.select((eb: any) => eb.fn.countAll().as('n'))

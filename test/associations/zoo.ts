@@ -77,7 +77,7 @@ export async function fillZoo(sequelize: Sequelize, models: ReturnType<typeof de
 }
 
 export async function openZoo(database: TestDatabase, options: Options = {}, config = {}) {
-  const sequelize = database.open({ pool: { max: 1, acquire: 5000 }, ...options })
+  const sequelize = database.open({ pool: { max: 1 }, ...options })
   const models = defineZoo(sequelize)
   for (const model of Object.values(sequelize.models)) await model.sync({ force: true })
   await fillZoo(sequelize, models)

@@ -1,6 +1,6 @@
 import { CamelCasePlugin, sql } from 'kysely'
 import { DataTypes } from 'sequelize'
-import { beforeAll, expect, it } from 'vitest'
+import { expect, it } from 'vitest'
 import { findAllFrom, fromFinder, modelSql, streamFinder } from '../../src/index.js'
 import { collect } from '../support/items.js'
 import { column } from '../support/pets.js'
@@ -8,10 +8,10 @@ import { itIf, modelKysely, onEveryEngine, plainKysely } from '../support/target
 
 onEveryEngine("Sequelize's SQL under withSchema", (database) => {
   const { family } = database
-  const schema = `acme_${database.name}`
-  let sequelize: any, Post: any, Author: any, Tag: any, db: any
+  let schema: string, sequelize: any, Post: any, Author: any, Tag: any, db: any
 
-  beforeAll(async () => {
+  database.setUp(async () => {
+    schema = `acme_${database.name}`
     sequelize = database.open()
     const define = (name: string) =>
       sequelize.define(name, { name: DataTypes.STRING }, { timestamps: false })

@@ -12,7 +12,9 @@ import {
   sessionId,
   slowSelect,
 } from '../support/items.js'
-import { hasServer, itIf, onEveryEngine, plainKysely, TestDatabase } from '../support/targets.js'
+import { eventually, impatiently } from '../support/patience.js'
+import { startServer, type ServerName } from '../support/servers.js'
+import { hasOwnServer, onEveryEngine, plainKysely, TestDatabase } from '../support/targets.js'
 import { expectWarnings } from '../support/warnings.js'
 
 const POOL_SIZE = 2
@@ -32,15 +34,18 @@ onEveryEngine(
   'server faults',
   (database) => {
     const { family } = database
-    const open = (pool = {}) => openItems(database, { pool: { max: POOL_SIZE, ...pool } })
+    const open = () => openItems(database, { pool: { max: POOL_SIZE } })
 
     async function kill(id: number) {
       const admin = plainKysely(database.open())
-      await (
+      const [end, find] =
         family === 'postgres'
-          ? sql`select pg_terminate_backend(${id}, 5000)`
-          : sql`kill ${sql.lit(id)}`
-      ).execute(admin)
+          ? [sql`select pg_terminate_backend(${id})`, sql`pg_stat_activity where pid = ${id}`]
+          : [sql`kill ${sql.lit(id)}`, sql`information_schema.processlist where id = ${id}`]
+      await end.execute(admin)
+      await eventually(async () =>
+        expect(await scalar(admin, sql`(select 1 from ${find})`)).toBeNull(),
+      )
       await admin.destroy()
     }
 
@@ -189,25 +194,26 @@ onEveryEngine(
     })
 
     it('times out on a full pool, and recovers', async () => {
-      const { db, names } = await open({ acquire: 1000 })
+      const { sequelize, db, names } = await open()
       const held = await Promise.all([
         db.startTransaction().execute(),
         db.startTransaction().execute(),
       ])
-      const late = [
-        addItem(db, 'late'),
-        db.transaction().execute(async () => {}),
-        numbers(db, 1).stream().next(),
-      ]
-      for (const error of await Promise.all(late.map(failure)))
-        expect(error).toBeInstanceOf(ConnectionAcquireTimeoutError)
+      const errors = await impatiently(sequelize, () =>
+        Promise.all([
+          failure(addItem(db, 'late')),
+          failure(db.transaction().execute(async () => {})),
+          failure(numbers(db, 1).stream().next()),
+        ]),
+      )
+      for (const error of errors) expect(error).toBeInstanceOf(ConnectionAcquireTimeoutError)
       for (const trx of held) await trx.rollback().execute()
       await expectFullPool(db)
       expect(await names()).toEqual([])
     })
 
-    itIf(Boolean(database.target.start))('recovers from a server restart', async () => {
-      const server = await database.target.start!()
+    it('recovers from a server restart', async () => {
+      const server = await startServer(database.target.server as ServerName)
       const own = new TestDatabase({ ...database.target, url: server.url })
       try {
         await own.create()
@@ -233,7 +239,7 @@ onEveryEngine(
       }
     })
   },
-  hasServer,
+  hasOwnServer,
 )
 
 onEveryEngine(

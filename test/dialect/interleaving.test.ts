@@ -4,7 +4,7 @@ import type { Transaction } from 'sequelize'
 import { expect, it } from 'vitest'
 import { getTransaction, withTransaction } from '../../src/index.js'
 import { openItems } from '../support/items.js'
-import { onEveryEngine } from '../support/targets.js'
+import { itIf, onEveryEngine } from '../support/targets.js'
 
 type Side = 'orm' | 'kysely'
 type Step =
@@ -101,7 +101,7 @@ onEveryEngine('interleaving', (database) => {
     )
   })
 
-  it('keeps the total over 2,000 concurrent transfers', { timeout: 300_000 }, async () => {
+  itIf(!database.target.isBorrowed)('keeps the total over 2,000 concurrent transfers', async () => {
     const { sequelize, db, Item } = await openItems(database, {
       pool: { max: 10, acquire: 280_000 },
     })

@@ -2,9 +2,17 @@ import { sql, type Kysely } from 'kysely'
 import { afterAll, beforeAll, expect, it } from 'vitest'
 import { withTransaction } from '../../src/index.js'
 import { startBalancer } from '../support/balancer.js'
-import { addItem, failure, numbers, openItems, scalar, slowSelect } from '../support/items.js'
-import type { Server } from '../support/servers.js'
-import { onEveryEngine, plainKysely, TestDatabase } from '../support/targets.js'
+import {
+  abortWhenSleeping,
+  addItem,
+  failure,
+  numbers,
+  openItems,
+  scalar,
+  slowSelect,
+} from '../support/items.js'
+import { startServer, type Server, type ServerName } from '../support/servers.js'
+import { hasOwnServer, onEveryEngine, plainKysely, TestDatabase } from '../support/targets.js'
 import { expectWarnings } from '../support/warnings.js'
 
 onEveryEngine(
@@ -14,10 +22,10 @@ onEveryEngine(
     let other: TestDatabase
     beforeAll(async () => {
       const settings = ['--innodb-rollback-on-timeout', '--innodb-lock-wait-timeout=1']
-      server = await database.target.start!(...settings)
+      server = await startServer(database.target.server as ServerName, ...settings)
       other = new TestDatabase({ ...database.target, url: server.url })
-      await other.create()
     })
+    database.setUp(() => other.create())
     afterAll(() => other.drop().then(() => server.stop()))
 
     it.each(['kysely', 'orm'])(
@@ -35,10 +43,12 @@ onEveryEngine(
         const holder = await db.startTransaction().execute()
         await add(holder, 2, 0)
         // Once the wait has failed, a second try would get the lock.
-        const released = new Promise((resolve) => setTimeout(resolve, 2800)).then(() =>
-          holder.rollback().execute(),
-        )
-        const transfer = (trx: Kysely<any>) => add(trx, 1, -10).then(() => add(trx, 2, 10))
+        let released: Promise<void> | undefined
+        const transfer = async (trx: Kysely<any>) => {
+          await add(trx, 1, -10)
+          sequelize.addHook('afterQuery', () => void (released ??= holder.rollback().execute()))
+          await add(trx, 2, 10)
+        }
         await expect(
           owner === 'kysely'
             ? db.transaction().execute(transfer)
@@ -92,10 +102,10 @@ onEveryEngine(
 
     it.each(['cancel query', 'kill session'] as const)(
       'closes the connection in the place of a %s on another server',
-      async (inflightQueryAbortStrategy) => {
+      async (strategy) => {
         expectWarnings(/failed in the background/)
         const { sequelize, db, kills } = await openBalanced()
-        const options = { signal: AbortSignal.timeout(300), inflightQueryAbortStrategy }
+        const options = abortWhenSleeping(database, strategy)
         await failure(slowSelect(db, 'mysql').execute(options))
         expect(await serverPort(db)).toBe(other.options.port)
         expect(await kills()).toBe('0')
@@ -103,5 +113,5 @@ onEveryEngine(
       },
     )
   },
-  ({ family, start }) => family === 'mysql' && start !== undefined,
+  (target) => target.family === 'mysql' && hasOwnServer(target),
 )

@@ -2,8 +2,8 @@ import { sql } from 'kysely'
 import { DataTypes, UniqueConstraintError } from 'sequelize'
 import { expect, it } from 'vitest'
 import { upsert, withOptions } from '../../src/index.js'
-import { loadNativePg, requireExtra } from '../support/extras.js'
 import {
+  abortWhenSleeping,
   addItem,
   collect,
   failure,
@@ -12,8 +12,9 @@ import {
   scalar,
   slowSelect,
 } from '../support/items.js'
+import { requireNative } from '../support/packages.js'
 import { stored } from '../support/pets.js'
-import { modelKysely, onEveryEngine } from '../support/targets.js'
+import { isPostgres, modelKysely, onEveryEngine } from '../support/targets.js'
 import { expectWarnings } from '../support/warnings.js'
 
 onEveryEngine(
@@ -22,13 +23,13 @@ onEveryEngine(
     const open = () =>
       openItems(database, {
         native: true,
-        dialectModule: requireExtra('pg-newest'),
+        dialectModule: requireNative('pg'),
         pool: { max: 1 },
       })
 
     it('keeps the zero bytes of a Buffer, and refuses one in text', async () => {
       const { sequelize, db } = await open()
-      expect((sequelize.connectionManager as any).lib).toBe(loadNativePg())
+      expect((sequelize.connectionManager as any).lib).toBe(requireNative('pg').native)
       const File = await sequelize.define<any>('File', { body: DataTypes.BLOB }).sync()
       const files = modelKysely(sequelize, { file: File })
       const body = Buffer.from([1, 0, 92, 255])
@@ -63,8 +64,8 @@ onEveryEngine(
     it.each(['cancel query', 'kill session'] as const)('stops a query by %s', async (strategy) => {
       expectWarnings(/failed in the background/)
       const { db } = await open()
-      const options = { signal: AbortSignal.timeout(300), inflightQueryAbortStrategy: strategy }
-      await expect(slowSelect(db, 'postgres').execute(options)).rejects.toThrow(/timeout/)
+      const options = abortWhenSleeping(database, strategy)
+      await expect(slowSelect(db, 'postgres').execute(options)).rejects.toThrow('stop')
       expect(await scalar(db, sql`1`)).toBe(1)
     })
 
@@ -79,5 +80,5 @@ onEveryEngine(
       expect(await names()).toEqual(['a'])
     })
   },
-  ({ name }) => name === 'postgres' && loadNativePg() !== undefined,
+  isPostgres,
 )

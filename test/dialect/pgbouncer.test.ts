@@ -1,7 +1,8 @@
 import { sql, type Kysely } from 'kysely'
-import { beforeAll, expect, it } from 'vitest'
+import { afterAll, beforeAll, expect, it } from 'vitest'
 import { getTransaction, upsert, withOptions, withTransaction } from '../../src/index.js'
 import {
+  abortWhenSleeping,
   addItem,
   collect,
   failure,
@@ -11,27 +12,37 @@ import {
   sessionId,
   slowSelect,
 } from '../support/items.js'
-import { connectionOptions, modelKysely, onEveryEngine, plainKysely } from '../support/targets.js'
+import { eventually } from '../support/patience.js'
+import { startPgBouncer, type Server } from '../support/servers.js'
+import { isPostgres, modelKysely, onEveryEngine, plainKysely } from '../support/targets.js'
 import { expectWarnings } from '../support/warnings.js'
 
-const url = process.env.TEST_PGBOUNCER_URL
+/** Opens both of the pooler's connections, between which it then alternates. */
+const openBoth = (db: Kysely<any>) => db.transaction().execute(() => scalar(db, sql`1`))
 
 onEveryEngine(
   'behind PgBouncer in transaction mode',
   (database) => {
-    const pooled = (options = {}) => ({ port: connectionOptions(url!).port, ...options })
+    let pooler: Server
+    beforeAll(async () => {
+      pooler = await startPgBouncer(database.target.url!)
+    })
+    afterAll(async () => {
+      await database.close()
+      await pooler.stop()
+    })
+    const pooled = (options = {}) => ({ port: Number(new URL(pooler.url).port), ...options })
     const open = (options = {}, prepare = false) =>
       plainKysely(database.open(pooled(options)), { prepare })
     const tenant = (searchPath: string) =>
       open({ searchPath, dialectOptions: { prependSearchPath: true } })
 
-    beforeAll(async () => {
+    database.setUp(async () => {
       const db = open()
       await sql`create schema a; create schema b; create table a.t (v text); create table b.t (v text)`.execute(
         db,
       )
-      // Opens both of the pooler's connections, between which it then alternates.
-      await Promise.all([1, 2].map(() => scalar(db, sql`pg_sleep(0.2)`)))
+      await openBoth(db)
     })
 
     it('runs queries, shared transactions, streams and upserts', async () => {
@@ -85,16 +96,16 @@ onEveryEngine(
     it.each(['cancel query', 'kill session'] as const)('stops a query by %s', async (strategy) => {
       expectWarnings(/failed in the background/)
       const db = open({ pool: { max: 1 } })
-      const options = { signal: AbortSignal.timeout(300), inflightQueryAbortStrategy: strategy }
-      await expect(slowSelect(db, 'postgres').execute(options)).rejects.toThrow(/timeout/)
+      const options = abortWhenSleeping(database, strategy)
+      await expect(slowSelect(db, 'postgres').execute(options)).rejects.toThrow('stop')
       const sleepers = sql`(select count(*)::int from pg_stat_activity
         where datname = current_database() and wait_event = 'PgSleep')`
-      await expect.poll(() => scalar(db, sleepers), { timeout: 5000 }).toBe(0)
+      await eventually(async () => expect(await scalar(db, sleepers)).toBe(0))
     })
 
     it('does not hold one session in db.connection()', async () => {
       const db = open()
-      await Promise.all([1, 2].map(() => scalar(db, sql`pg_sleep(0.2)`)))
+      await openBoth(db)
       await db.connection().execute(async (session) => {
         expect(await sessionId(session, 'postgres')).not.toBe(await sessionId(session, 'postgres'))
       })
@@ -105,5 +116,5 @@ onEveryEngine(
       for (let n = 0; n < 10; n++) expect(await scalar(db, sql`${n}::int`)).toBe(n)
     })
   },
-  ({ name }) => name === 'postgres' && url !== undefined,
+  isPostgres,
 )

@@ -1,7 +1,7 @@
 import { sql, type Kysely } from 'kysely'
-import { afterAll, beforeAll, expect, it } from 'vitest'
+import { afterAll, expect, it } from 'vitest'
 import { withOptions, withTransaction } from '../../src/index.js'
-import { addItem, openItems, slowSelect } from '../support/items.js'
+import { abortWhenSleeping, addItem, openItems, slowSelect } from '../support/items.js'
 import { hasServer, itIf, onEveryEngine, plainKysely, TestDatabase } from '../support/targets.js'
 import { expectWarnings } from '../support/warnings.js'
 
@@ -15,7 +15,7 @@ onEveryEngine(
     const select = (on: Kysely<any>) => on.selectFrom('item').select('name').where('id', '=', 1)
     const source = async (query: any) => (await query.execute())[0].name
 
-    beforeAll(async () => {
+    database.setUp(async () => {
       await replica.create()
       const onReplica = await openItems(replica)
       replicaNames = onReplica.names
@@ -76,13 +76,9 @@ onEveryEngine(
 
     it('cancels a query on a replica', async () => {
       // On MySQL itself, an interrupted sleep() is no error.
-      if (!database.target.name.match(/^mysql/i))
-        expectWarnings(/^`query` failed in the background/)
-      const options = {
-        signal: AbortSignal.timeout(300),
-        inflightQueryAbortStrategy: 'cancel query' as const,
-      }
-      await expect(slowSelect(reader, family).execute(options)).rejects.toThrow(/timeout/)
+      if (!database.target.isMysql) expectWarnings(/^`query` failed in the background/)
+      const options = abortWhenSleeping(replica, 'cancel query')
+      await expect(slowSelect(reader, family).execute(options)).rejects.toThrow('stop')
       expect(await source(select(reader))).toBe('replica')
     })
   },

@@ -88,5 +88,5 @@ onEveryEngine(
       expect(await read(db)).toMatchObject([{ amount: 40 }])
     })
   },
-  ({ name }) => name === 'sqlite file',
+  ({ family, inMemory }) => family === 'sqlite' && !inMemory,
 )

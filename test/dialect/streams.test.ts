@@ -3,6 +3,7 @@ import { DatabaseError } from 'sequelize'
 import { expect, it, vi } from 'vitest'
 import { withTransaction } from '../../src/index.js'
 import {
+  abortWhenSleeping,
   addItem,
   collect,
   failure,
@@ -12,6 +13,7 @@ import {
   sessionId,
   slowSelect,
 } from '../support/items.js'
+import { thenSkipTime } from '../support/patience.js'
 import { itIf, onEveryEngine } from '../support/targets.js'
 import { allowWarnings, expectWarnings } from '../support/warnings.js'
 
@@ -19,14 +21,16 @@ onEveryEngine('streams and cancellation', (database) => {
   const { family } = database
   const open = (config = {}) => openItems(database, { pool: { max: 1 } }, config)
 
-  /** Resolves when the next statement has been handed to the driver. */
-  const whenSent = (sequelize: any) =>
-    new Promise<void>((resolve) => {
-      sequelize.options.logging = () => {
-        sequelize.options.logging = false
-        setTimeout(resolve, 50)
-      }
-    })
+  /** Where the server cannot be asked, it is once the driver has been handed the statement. */
+  function abortWhenRunning(sequelize: any, strategy?: 'cancel query' | 'kill session') {
+    if (family === 'postgres' || family === 'mysql') return abortWhenSleeping(database, strategy)
+    const controller = new AbortController()
+    sequelize.options.logging = () => {
+      sequelize.options.logging = false
+      setTimeout(() => controller.abort(new Error('stop')), 50)
+    }
+    return { signal: controller.signal, inflightQueryAbortStrategy: strategy }
+  }
 
   it('gives the rows of execute(), in and out of transactions', async () => {
     const log = vi.fn()
@@ -164,10 +168,9 @@ onEveryEngine('streams and cancellation', (database) => {
   )
 
   itIf(family === 'postgres')('fails, rather than end early, after query_timeout', async () => {
-    const { db } = await openItems(database, { dialectOptions: { query_timeout: 1000 } })
+    const { db } = await openItems(database, { dialectOptions: { query_timeout: 60_000 } })
     const rows = numbers(db, 1).stream(1)
-    await rows.next()
-    await new Promise((resolve) => setTimeout(resolve, 1200))
+    await thenSkipTime(60_000, () => rows.next())
     await expect(collect(rows)).rejects.toThrow(/timeout/)
   })
 
@@ -197,11 +200,8 @@ onEveryEngine('streams and cancellation', (database) => {
     between.abort(new Error('stop'))
     await expect(rows.next()).rejects.toThrow('stop')
 
-    const during = new AbortController()
-    void whenSent(sequelize).then(() => during.abort(new Error('stop')))
-    await expect(collect(slowSelect(db, family).stream({ signal: during.signal }))).rejects.toThrow(
-      'stop',
-    )
+    const { signal } = abortWhenRunning(sequelize)
+    await expect(collect(slowSelect(db, family).stream({ signal }))).rejects.toThrow('stop')
     expect(await scalar(db, sql`1`)).toBe(1)
   })
 
@@ -211,12 +211,8 @@ onEveryEngine('streams and cancellation', (database) => {
       allowWarnings(/^`query` failed in the background/)
       if (strategy === 'kill session') allowWarnings(/^Rolling back transaction .* failed/)
       const { sequelize, db, names } = await open()
-      const abort = (on: Kysely<any>) => {
-        const controller = new AbortController()
-        void whenSent(sequelize).then(() => controller.abort(new Error('stop')))
-        const options = { signal: controller.signal, inflightQueryAbortStrategy: strategy }
-        return slowSelect(on, family).execute(options)
-      }
+      const abort = (on: Kysely<any>) =>
+        slowSelect(on, family).execute(abortWhenRunning(sequelize, strategy))
       const before = family === 'sqlite' ? 0 : await sessionId(db, family)
       await expect(abort(db)).rejects.toThrow('stop')
       await addItem(db, 'a')
@@ -235,14 +231,10 @@ onEveryEngine('streams and cancellation', (database) => {
   itIf(family === 'postgres')('kills a session whose statement catches a cancel', async () => {
     expectWarnings(/^`query` failed in the background/)
     const { db, names } = await open()
-    const stubborn = sql`do $$ begin perform pg_sleep(20);
+    const stubborn = sql`do $$ begin perform pg_sleep(600);
       exception when query_canceled then insert into item (name) values ('late'); end $$`
     await scalar(db, sql`1`)
-    const options = {
-      signal: AbortSignal.timeout(300),
-      inflightQueryAbortStrategy: 'kill session' as const,
-    }
-    await failure(stubborn.execute(db, options))
+    await failure(stubborn.execute(db, abortWhenSleeping(database, 'kill session')))
     expect(await names()).toEqual([])
   })
 

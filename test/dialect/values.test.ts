@@ -2,9 +2,8 @@ import fc from 'fast-check'
 import { sql } from 'kysely'
 import pg from 'pg'
 import { DatabaseError, DataTypes } from 'sequelize'
-import { beforeAll, describe, expect, it } from 'vitest'
+import { describe, expect, it } from 'vitest'
 import { connectsIn, expectZoneWarning } from '../support/data-types.js'
-import { onOldestDrivers, requireExtra } from '../support/extras.js'
 import { addItem, openItems, scalar } from '../support/items.js'
 import { itIf, modelKysely, onEveryEngine, plainKysely } from '../support/targets.js'
 
@@ -16,7 +15,7 @@ const trickyText = fc.string({
 onEveryEngine('text and values', (database) => {
   const { family } = database
   let items: Awaited<ReturnType<typeof openItems>>
-  beforeAll(async () => void (items = await openItems(database)))
+  database.setUp(async () => void (items = await openItems(database)))
 
   it('leaves what looks like a placeholder in strings, names and comments', async () => {
     const { rows } =
@@ -166,7 +165,7 @@ onEveryEngine('text and values', (database) => {
   )
 
   itIf(family === 'postgres')("applies the app's own parser for dates", async () => {
-    const { types } = onOldestDrivers ? requireExtra('pg') : pg
+    const { types } = pg
     const stock = types.getTypeParser(1184)
     try {
       types.setTypeParser(1184, (text: string) => `parsed ${text}`)

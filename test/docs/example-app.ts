@@ -3,7 +3,7 @@ import ts from 'typescript'
 import { afterEach, beforeEach, vi } from 'vitest'
 import { Person, Pet, Tag } from '../../examples/start/models.js'
 import { associationsOf, createKysely } from '../../src/index.js'
-import { onEveryEngine } from '../support/targets.js'
+import { isPostgres, onEveryEngine } from '../support/targets.js'
 
 const models = { person: Person, pet: Pet, tag: Tag }
 const SEEDED_AT = new Date('2025-03-04T10:00:00Z')
@@ -66,6 +66,6 @@ export function onExampleApp(title: string, body: (app: ExampleApp) => void) {
       afterEach(() => app.sequelize.close())
       body(app)
     },
-    ({ name }) => name === 'postgres',
+    isPostgres,
   )
 }

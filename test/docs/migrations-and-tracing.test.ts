@@ -1,6 +1,6 @@
 import pg from 'pg'
 import { afterEach, expect, it, vi } from 'vitest'
-import { onEveryEngine, plainKysely } from '../support/targets.js'
+import { isPostgres, onEveryEngine, plainKysely } from '../support/targets.js'
 
 onEveryEngine(
   'what the page on migrations and tracing says',
@@ -34,5 +34,5 @@ onEveryEngine(
       expect(onDriver.mock.calls).toMatchObject([{ 0: { text: 'select 1 as "one"' } }])
     })
   },
-  ({ name }) => name === 'postgres',
+  isPostgres,
 )

@@ -1,7 +1,8 @@
 import { sql } from 'kysely'
 import { col, DataTypes, fn, literal, Op, where } from 'sequelize'
-import { expect, it, vi } from 'vitest'
+import { expect, it } from 'vitest'
 import { upsert, withOptions } from '../../src/index.js'
+import { eventually } from '../support/patience.js'
 import { column, stored } from '../support/pets.js'
 import { itIf, modelKysely, onEveryEngine } from '../support/targets.js'
 
@@ -208,7 +209,7 @@ onEveryEngine('scopes', (database) => {
     await Member.update({ tenantId: 2 }, { where: { id: 1 }, transaction })
     const waiting = db.updateTable('member').set({ name: 'X' }).execute()
     const blocked = sql`select 1 from pg_stat_activity where datname = current_database() and wait_event_type = 'Lock'`
-    await vi.waitFor(async () => expect((await blocked.execute(db)).rows).toHaveLength(1), 20_000)
+    await eventually(async () => expect((await blocked.execute(db)).rows).toHaveLength(1))
     await transaction.commit()
     await waiting
     expect(await names()).toEqual(['Ada', 'X', 'Cy', 'Di'])

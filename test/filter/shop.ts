@@ -1,5 +1,5 @@
 import { DataTypes, Op, Sequelize, type Options } from 'sequelize'
-import { beforeAll, expect } from 'vitest'
+import { expect } from 'vitest'
 import { defineFilter, FilterError } from '../../src/filter/index.js'
 import { modelKysely, type TestDatabase } from '../support/targets.js'
 
@@ -144,7 +144,7 @@ export type Shop = Awaited<ReturnType<typeof openShop>>
 /** The shop, filled in before the block's tests run. */
 export function useShop(database: TestDatabase) {
   const shop = {} as Shop
-  beforeAll(async () => void Object.assign(shop, await openShop(database)))
+  database.setUp(async () => void Object.assign(shop, await openShop(database)))
   return shop
 }
 

@@ -1,5 +1,5 @@
 import { DataTypes } from 'sequelize'
-import { beforeAll, expect, it } from 'vitest'
+import { expect, it } from 'vitest'
 import { defineFilter } from '../../src/filter/index.js'
 import { itIf, modelKysely, onEveryEngine } from '../support/targets.js'
 import { idsFromBoth, refusal } from './shop.js'
@@ -38,7 +38,7 @@ onEveryEngine('filter values', (database) => {
   let things: Awaited<ReturnType<typeof open>>
   const find = (where: object) => things.ids(things.filter.parseJson({ where }))
 
-  beforeAll(async () => {
+  database.setUp(async () => {
     things = await open()
     await things.Thing.sync()
     // prettier-ignore

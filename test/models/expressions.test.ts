@@ -8,7 +8,7 @@ import { itIf, modelKysely, onEveryEngine } from '../support/targets.js'
 onEveryEngine(
   'JSON attributes',
   (database) => {
-    const { family, lacksCtes } = database.target
+    const { family, isMariadb } = database.target
     const types = family === 'postgres' ? [DataTypes.JSON, DataTypes.JSONB] : [DataTypes.JSON]
     const DOCS = [
       { a: 1 },
@@ -103,7 +103,7 @@ onEveryEngine(
     })
 
     // MariaDB has no `->`.
-    itIf(family !== 'mysql' || lacksCtes)('are compared as JSON along a path', async () => {
+    itIf(!isMariadb)('are compared as JSON along a path', async () => {
       const a = (eb: any) => eb.ref('doc', family === 'mysql' ? '->$' : '->').key('a')
       for (const { db } of opened) {
         for (const [index, doc] of (DOCS.slice(0, -1) as any[]).entries()) {

@@ -2,7 +2,7 @@ import { CamelCasePlugin, sql, WithSchemaPlugin } from 'kysely'
 import * as postgres from 'kysely/helpers/postgres'
 import * as sqlite from 'kysely/helpers/sqlite'
 import { DataTypes, Model, Sequelize } from 'sequelize'
-import { beforeAll, describe, expect, it, vi } from 'vitest'
+import { describe, expect, it, vi } from 'vitest'
 import { withOptions } from '../../src/index.js'
 import { column, definePets, LONG_AGO, openPets, stored, type Pets } from '../support/pets.js'
 import { itIf, modelKysely, onEveryEngine, plainKysely } from '../support/targets.js'
@@ -143,7 +143,7 @@ onEveryEngine('names', (database) => {
   const hasCtes = !database.target.lacksCtes
   let pets: Pets
   let db: Pets['db']
-  beforeAll(async () => {
+  database.setUp(async () => {
     pets = await openPets(database)
     db = pets.db
     await db.schema

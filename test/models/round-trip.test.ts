@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import { sql } from 'kysely'
-import { beforeAll, expect, it } from 'vitest'
+import { expect, it } from 'vitest'
 import {
   connectsIn,
   expectZoneWarning,
@@ -15,7 +15,7 @@ const oddField = fc.constantFrom('plain', 'UPPER', 'with space', 'select', 'Ã©-Ã
 onEveryEngine('values', (database) => {
   const { family } = database
   const kinds = kindsOn(family)
-  beforeAll(async () => {
+  database.setUp(async () => {
     if (family === 'postgres') await database.open().query(POSTGRES_EXTENSIONS)
   })
 
@@ -74,9 +74,9 @@ onEveryEngine('values', (database) => {
                 db.selectFrom('byOrm').select(name).where('id', '=', 1).as(name),
               ),
             )
-            // MySQL gives a subquery's FLOAT as the double that it equals.
+            // MySQL 5.7 gives a subquery's FLOAT as the double that it equals.
             const { float } = expected[0]
-            const widened = database.target.lacksCtes &&
+            const widened = database.target.version?.startsWith('5.') &&
               float && { float: expect.closeTo(Math.fround(float), 12) }
             expect({ id: 1, ...(await scalars.executeTakeFirst()) }).toEqual({
               ...expected[0],

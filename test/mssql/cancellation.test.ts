@@ -2,6 +2,7 @@ import { sql } from 'kysely'
 import { beforeEach, describe, expect, it, vi } from 'vitest'
 import { withTransaction } from '../../src/index.js'
 import { deferred } from '../support/items.js'
+import { eventually } from '../support/patience.js'
 import { NEVER, openMssql, tediousOptions } from './peer/index.js'
 
 const BEGIN = 'begin read committed'
@@ -35,7 +36,7 @@ describe('aborting a query on SQL Server', () => {
     expect((await run(db, 'next')).rows).toEqual([{ from: 'next' }])
     expect(peer.texts).toEqual(['slow', 'attention', 'next'])
     expect(peer.connectionsUsed).toBe(connections)
-    await vi.waitFor(() => expect(peer.connections.size).toBe(1), { timeout: 10_000 })
+    await eventually(() => expect(peer.connections.size).toBe(1))
   })
 
   it('by default keeps the connection until the server has answered', async () => {

@@ -1,8 +1,9 @@
 import { sql } from 'kysely'
 import { DatabaseError } from 'sequelize'
-import { describe, expect, it, vi } from 'vitest'
+import { describe, expect, it } from 'vitest'
 import { withTransaction } from '../../src/index.js'
 import { failure } from '../support/items.js'
+import { eventually } from '../support/patience.js'
 import { ERRORS, openMssql, SOCKET_LOST, tediousOptions } from './peer/index.js'
 
 const BEGIN = 'begin read committed'
@@ -44,7 +45,7 @@ describe('streams from SQL Server', () => {
     const rows = stream(db, 10)
     await rows.next()
     const connection = peer.connections.get(peer.lastStatement.connection)
-    await vi.waitFor(() => expect(connection.isBlocked).toBe(true), { timeout: 30_000 })
+    await eventually(() => expect(connection.isBlocked).toBe(true))
     expect(answer.sent).toBeLessThan(15_000)
     expect(await collect(rows)).toEqual(upTo(30_000).slice(1))
   })

@@ -23,7 +23,7 @@ class Person extends Model<InferAttributes<Person>, InferCreationAttributes<Pers
 // One connection, so that a leak or a second borrow inside a transaction times out.
 const sequelize = new Sequelize(process.argv[2], {
   logging: false,
-  pool: { max: 1, acquire: 5000 },
+  pool: { max: 1 },
 })
 
 Person.init(

@@ -6,7 +6,6 @@ import { upsert, withOptions } from '../../src/index.js'
 import { checkSchema, generateTypes } from '../../src/schema/index.js'
 import { SAME, typeErrors } from '../support/compile.js'
 import { driverReadsJson } from '../support/data-types.js'
-import { onOldestDrivers } from '../support/extras.js'
 import { itIf, modelKysely, onEveryEngine, plainKysely } from '../support/targets.js'
 
 const BARE = { timestamps: false, freezeTableName: true }
@@ -344,7 +343,7 @@ onEveryEngine('tables that migrations made', (database) => {
     }
   })
 
-  itIf(family === 'postgres' && !onOldestDrivers)("follow the app's own parsers", async () => {
+  itIf(family === 'postgres')("follow the app's own parsers", async () => {
     const [bigint, decimal] = [
       pg.types.getTypeParser(20),
       (DataTypes as any).postgres.DECIMAL.parse,

@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import { DataTypes } from 'sequelize'
-import { onOldestDrivers } from './extras.js'
+import { onOldestPeers } from './packages.js'
 import { YesNo } from './pets.js'
 import type { Family, Target } from './targets.js'
 import { expectWarnings } from './warnings.js'
@@ -131,11 +131,11 @@ export const POSTGRES_EXTENSIONS =
 
 /** The oldest mysql2 does not know MariaDB's JSON columns, so Sequelize too reads them as text. */
 export const driverReadsJson = ({ name }: Target) =>
-  !(onOldestDrivers && name === 'mariadb by mysql2')
+  !(onOldestPeers && name === 'mariadb by mysql2')
 
 /** mariadb 2.5 refuses to connect with an offset that is not a whole number of hours. */
 export const connectsIn = ({ dialect }: Target, timezone: string) =>
-  !(onOldestDrivers && dialect === 'mariadb' && /:(?!00)/.test(timezone))
+  !(onOldestPeers && dialect === 'mariadb' && /:(?!00)/.test(timezone))
 
 /** mysql2 knows no named zones, and says so for each connection. */
 export function expectZoneWarning({ dialect }: Target, timezone: string) {

@@ -40,12 +40,25 @@ export function sessionId(db: Kysely<any>, family: Family) {
 export function slowSelect(db: Kysely<any>, family: Family) {
   const endless = sql`(with recursive n(i) as (select 1 union all select i + 1 from n) select count(*) from n)`
   const expressions = {
-    postgres: sql`pg_sleep(120)`,
-    mysql: sql`sleep(120)`,
+    postgres: sql`pg_sleep(600)`,
+    mysql: sql`sleep(600)`,
     sqlite: endless,
     mssql: sql`(select count_big(*) from sys.all_columns a, sys.all_columns b, sys.all_columns c where a.column_id + b.column_id > c.column_id)`,
   }
   return db.selectNoFrom(expressions[family].as('v'))
+}
+
+/** Options that abort a `slowSelect` with the error "stop", once the server is running it. */
+export function abortWhenSleeping(
+  database: TestDatabase,
+  strategy?: 'cancel query' | 'kill session',
+) {
+  const controller = new AbortController()
+  database.whenSleeping().then(
+    () => controller.abort(new Error('stop')),
+    (error) => controller.abort(error),
+  )
+  return { signal: controller.signal, inflightQueryAbortStrategy: strategy }
 }
 
 /** The numbers from 0 to 10 ** digits - 1, as column `n`, made by the server. */
@@ -54,8 +67,10 @@ export function numbers(db: Kysely<any>, digits: number) {
     `(${[...Array(10).keys()].map((d) => `select ${d} as d`).join(' union all ')})`,
   )
   const places = [...Array(digits).keys()]
+  // MySQL 8 would choose a hash join, which gives no row until it has read nearly all.
   return db
     .selectFrom(places.map((place) => ten.as(`t${place}`)))
+    .modifyFront(sql`/*+ NO_BNL() */`)
     .select(
       sql.raw<number>(places.map((place) => `t${place}.d * ${10 ** place}`).join(' + ')).as('n'),
     )

@@ -1,9 +1,10 @@
 import { format } from 'node:util'
-import { afterEach, expect, vi } from 'vitest'
-import { onOldestDrivers } from './extras.js'
+import { beforeEach, expect, type TestContext } from 'vitest'
+import { onOldestPeers } from './packages.js'
+import { eventually } from './patience.js'
 
 /** mariadb 2.5 objects to the offset that Sequelize gives it. */
-const EVERY_CONNECTION = onOldestDrivers ? [/^warning: please use IANA standard timezone/] : []
+const EVERY_CONNECTION = onOldestPeers ? [/^warning: please use IANA standard timezone/] : []
 
 let printed: string[] = []
 let expected: RegExp[] = []
@@ -19,11 +20,12 @@ export const expectWarnings = (...patterns: RegExp[]) => void expected.push(...p
 /** For a warning that depends on which side wins a race, or on the driver's version. */
 export const allowWarnings = (...patterns: RegExp[]) => void allowed.push(...patterns)
 
-afterEach(async () => {
+async function checkWarnings({ task }: TestContext) {
   const unseen = () => expected.filter((pattern) => !printed.some((text) => pattern.test(text)))
   try {
+    if (task.result?.state === 'fail') return
     // Kysely reports an aborted query's failure in the background.
-    await vi.waitFor(() => expect(unseen(), 'missing warnings').toEqual([]), { timeout: 5000 })
+    await eventually(() => expect(unseen(), 'missing warnings').toEqual([]))
     const isKnown = (text: string) =>
       [...expected, ...allowed, ...EVERY_CONNECTION].some((one) => one.test(text))
     expect(
@@ -33,4 +35,7 @@ afterEach(async () => {
   } finally {
     ;[printed, expected, allowed] = [[], [], []]
   }
-})
+}
+
+// Unlike `afterEach`, this runs after all other clean-up, and even if that throws.
+beforeEach(({ onTestFinished }) => onTestFinished(checkWarnings))

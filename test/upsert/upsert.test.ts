@@ -276,13 +276,17 @@ onEveryEngine('upsert', (database) => {
   itIf(family === 'mysql')('finds rows by the collation of the key', async () => {
     const { db, Row } = await openStock()
     await Row.create(at('a'))
+    // Most collations ignore spaces at the end, but not the default of MySQL 8.
+    const ignoresSpaces = (await Row.count({ where: at('a ') })) === 1
     const { rows } = await upsert(
       db,
       'row',
       [at('a ', { count: 0 }), at('Á', { count: 1, other: 1 }), at('a', { count: 2 })],
       { returning: ['id', 'count'] },
     )
-    expect(rows).toEqual(Array(3).fill({ id: 1, count: 2 }))
+    const same = { id: 1, count: 2 }
+    expect(rows).toEqual([ignoresSpaces ? same : { id: expect.any(Number), count: 0 }, same, same])
+    expect(await Row.count()).toBe(ignoresSpaces ? 1 : 2)
     await expect(
       upsert(db, 'row', at('a'), {
         update: (eb: any) => ({ count: eb.selectFrom('row as r').select('excluded.count') }),

@@ -1,7 +1,8 @@
 import { Sequelize, type Options } from 'sequelize'
-import { expect, onTestFinished, vi } from 'vitest'
-import { driverFor } from '../../support/extras.js'
-import { borrowedFrom, plainKysely } from '../../support/targets.js'
+import { expect, onTestFinished } from 'vitest'
+import { borrowedFrom } from '../../support/database.js'
+import { eventually } from '../../support/patience.js'
+import { plainKysely } from '../../support/targets.js'
 import { syntaxErrorsIn } from './grammar.js'
 import { TdsPeer } from './peer.js'
 
@@ -22,12 +23,11 @@ export async function openMssql(options: Options = {}, kyselyConfig = {}) {
     database: 'test',
     logging: false,
     pool: { max: 1 },
-    ...driverFor('mssql'),
     ...options,
   })
   onTestFinished(async () => {
     try {
-      await vi.waitFor(() => expectIdle(sequelize, peer), { timeout: 10_000, interval: 5 })
+      await eventually(() => expectIdle(sequelize, peer))
       await sequelize.close()
       const sent = peer.requests.filter(({ kind }) => kind === 'statement' || kind === 'batch')
       expect(sent.flatMap(({ text }) => syntaxErrorsIn(text))).toEqual([])
