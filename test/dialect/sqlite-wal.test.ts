@@ -2,12 +2,14 @@ import type { Kysely } from 'kysely'
 import { expect, it } from 'vitest'
 import { withTransaction } from '../../src/index.js'
 import { addItem, deferred, openItems } from '../support/items.js'
+import { keepSqliteTurns } from '../support/patience.js'
 import { onEveryEngine } from '../support/targets.js'
 
 onEveryEngine(
   'transactions under WAL',
   (database) => {
     async function open() {
+      keepSqliteTurns()
       const items = await openItems(database)
       await items.sequelize.query('pragma journal_mode = wal')
       return items
@@ -26,7 +28,7 @@ onEveryEngine(
             .setAccessMode('read only')
             .execute((trx) => read(trx).then(then)),
       ]
-      // None ends before all have read. Let in at one a second, they would outlast the test.
+      // None ends before all have read.
       const count = 90
       const everyone = deferred()
       let inside = 0

@@ -8,6 +8,7 @@ import {
 import { describe, expect, it } from 'vitest'
 import { addItem, failure } from '../support/items.js'
 import { ERRORS, NEVER, openMssql, SOCKET_LOST, tediousOptions } from './peer/index.js'
+import { thenSkipTime } from '../support/patience.js'
 
 describe('errors from SQL Server', () => {
   it.each([
@@ -82,11 +83,15 @@ describe('errors from SQL Server', () => {
   })
 
   it("include tedious's request timeout, after which the connection is reused", async () => {
-    const { peer, db } = await openMssql(tediousOptions({ requestTimeout: 500 }))
+    const { peer, db } = await openMssql(tediousOptions({ requestTimeout: 60_000 }))
     peer.once('waitfor', { after: NEVER })
-    const error = await failure(sql`waitfor delay '01:00'`.execute(db))
+    let error: any
+    await thenSkipTime(60_000, () => {
+      error = failure(sql`waitfor delay '01:00'`.execute(db))
+      return peer.received('waitfor')
+    })
+    expect((await error).parent.code).toBe('ETIMEOUT')
     await sql`select 1`.execute(db)
-    expect(error.parent.code).toBe('ETIMEOUT')
     expect(peer.texts.slice(1)).toEqual(['attention', 'select 1'])
     expect(peer.connectionsUsed).toBe(1)
   })

@@ -1,7 +1,8 @@
 // Ways to wait that give the same result on a slow machine as on a quick one.
 
 import type { Sequelize } from 'sequelize'
-import { vi } from 'vitest'
+import { onTestFinished, vi } from 'vitest'
+import { WRITER_PATIENCE_MS } from '../../src/engines/sqlite/writer-queue.js'
 
 /** Retries an assertion. The limit only ends a failing test: a slow machine is well within it. */
 export const eventually = <T>(assertion: () => T | Promise<T>) =>
@@ -27,4 +28,16 @@ export async function thenSkipTime(ms: number, work: () => Promise<unknown>) {
   } finally {
     vi.useRealTimers()
   }
+}
+
+/**
+ * For one test: SQLite transactions wait for their turn however long it takes. Otherwise each goes
+ * ahead after a second, so a test could pass by waiting, or fail because the machine is slow.
+ */
+export function keepSqliteTurns() {
+  const set = globalThis.setTimeout
+  const stretched: any = (run: any, ms: number, ...rest: unknown[]) =>
+    set(run, ms === WRITER_PATIENCE_MS ? 2 ** 30 : ms, ...rest)
+  globalThis.setTimeout = stretched
+  onTestFinished(() => void (globalThis.setTimeout = set))
 }

@@ -1,7 +1,7 @@
 import { Lock, type Unlock } from '../../util/lock.js'
 
 /** After this long behind one writer, the next goes ahead and SQLite's own locks decide. */
-const WRITER_PATIENCE_MS = 1000
+export const WRITER_PATIENCE_MS = 1000
 /** How long others wait while the transactions at the front only read. */
 const READER_PATIENCE_MS = 50
 /** How long every transaction keeps its turn, after one that was taken for a reader has written. */
