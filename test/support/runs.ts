@@ -13,7 +13,7 @@ export interface Run {
 }
 
 const CONNECTIONS = 'dialect/{pgbouncer,native}'
-const USUAL = ['postgres', 'mysql', 'mariadb', 'mariadb by mysql2', 'sqlite', 'sqlite in memory']
+const USUAL = ['postgres', 'mysql', 'mariadb', 'sqlite', 'sqlite in memory']
 
 /** `npm test` */
 export const MAIN_RUN: Run = {
@@ -27,7 +27,7 @@ export const MAIN_RUN: Run = {
 export const EXTRA_RUNS: Run[] = [
   {
     name: 'servers',
-    engines: ['postgres 12', 'mysql 5.7', 'mysql 9'],
+    engines: ['postgres 12', 'mysql 5.7', 'mysql 9', 'mariadb by mysql2'],
     include: [
       '{associations,compose,dialect,enforce,filter,models,upsert}/*',
       'schema/{migrated,property}',
@@ -44,12 +44,13 @@ export const EXTRA_RUNS: Run[] = [
   },
   {
     name: 'oldest',
-    engines: USUAL,
+    engines: [...USUAL, 'mariadb by mysql2'],
     include: [
       '{associations,compose,dialect,enforce,filter,models,upsert,mssql}/*',
       'schema/{migrated,property}',
       'messages',
       'fast-paths',
+      'peers',
     ],
     exclude: [CONNECTIONS, 'compose/recipes'],
     drivers: ['oldest'],
