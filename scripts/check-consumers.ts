@@ -51,11 +51,13 @@ function pnpm(folder: string): void {
   run(folder, tool('.bin/pnpm'), 'install', '--store-dir', join(scratch, 'pnpm-store'))
 }
 
-/** An install from git runs `npm install` in a clone, and so fetches all of this lock file. */
-function checkBuildTools(): void {
+/** An install from git runs `npm install` in a clone, so nothing in this lock file may compile. */
+function checkInstallScripts(): void {
   const { packages } = JSON.parse(readFileSync(join(root, 'package-lock.json'), 'utf8'))
   const scripted = Object.keys(packages).filter((path) => packages[path].hasInstallScript)
-  assert.deepEqual(scripted, [], `A git install would run the scripts of ${scripted.join(', ')}.`)
+  // These come with their binaries.
+  const others = scripted.filter((path) => !/\/(esbuild|fsevents|unrs-resolver)$/.test(path))
+  assert.deepEqual(others, [], `A git install would run the scripts of ${others.join(', ')}.`)
 }
 
 function install(name: string, fields: object, installer = npm): string {
@@ -113,7 +115,7 @@ function check(name: string, consumer: Consumer, url: string): void {
   )
 }
 
-checkBuildTools()
+checkInstallScripts()
 const postgres = await startServer('postgres')
 try {
   run(root, 'npm', 'pack', '--loglevel=error', '--pack-destination', scratch)
