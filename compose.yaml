@@ -1,24 +1,10 @@
-# The two servers that `npm test` cannot start by itself. To run the shared suite on them too:
+# SQL Server, which `npm test` cannot start by itself. To run the shared tests on it too:
 #
 #   docker compose up --wait
-#   export MYSQL_URL=mysql://root:Bridge-test-1@127.0.0.1:13306/mysql
-#   export MSSQL_URL=mssql://sa:Bridge-test-1@127.0.0.1:11433/master
-#   npm test
+#   MSSQL_URL=mssql://sa:Bridge-test-1@127.0.0.1:11433/master npm test
 #   docker compose down --volumes
 
 services:
-  mysql:
-    image: mysql:8.4
-    environment:
-      MYSQL_ROOT_PASSWORD: Bridge-test-1
-    ports:
-      - '127.0.0.1:13306:3306'
-    healthcheck:
-      # Over TCP, because the image first runs a temporary server that listens on a socket only.
-      test: mysql -h 127.0.0.1 -u root -p"$$MYSQL_ROOT_PASSWORD" -e 'select 1'
-      interval: 2s
-      retries: 60
-
   mssql:
     image: mcr.microsoft.com/mssql/server:2022-latest
     # There is no ARM image.

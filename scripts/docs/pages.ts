@@ -20,7 +20,9 @@ export const root = join(import.meta.dirname, '../..')
 /** This page shows the files of whole apps, and has a check of its own. */
 export const GETTING_STARTED = 'docs/getting-started.md'
 
-export const pages = ['README.md', ...readdirSync(join(root, 'docs')).map((name) => `docs/${name}`)]
+const manual = readdirSync(join(root, 'docs')).map((name) => `docs/${name}`)
+
+export const pages = ['README.md', 'CONTRIBUTING.md', ...manual]
   .filter((page) => page.endsWith('.md'))
   .filter((page) => page !== GETTING_STARTED)
 

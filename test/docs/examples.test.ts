@@ -12,7 +12,7 @@ interface Example {
   js?: Block
 }
 
-const PAGES_WITHOUT_EXAMPLE = ['architecture', 'errors', 'performance', 'reference']
+const PAGES_WITHOUT_EXAMPLE = /\b(CONTRIBUTING|architecture|errors|performance|reference)\.md$/
 
 const endsInLog = ({ code }: Block) => /(^|\n)console\.log\(.*\)$/.test(code)
 const isOutput = ({ language, code }: Block) =>
@@ -44,7 +44,7 @@ describe.each(pages)('%s', (page) => {
     expect(examples.filter(({ sql, js }) => !sql && !js)).toEqual([])
   })
 
-  if (PAGES_WITHOUT_EXAMPLE.some((name) => page === `docs/${name}.md`)) return
+  if (PAGES_WITHOUT_EXAMPLE.test(page)) return
   it('has an example with its result', () => {
     expect(examples.filter(({ js }) => js)).not.toEqual([])
   })
