@@ -132,7 +132,8 @@ const sqlite: KeySyntax = {
           ? Number(key)
           : key
     const stored = isNumeric(origin.family) ? list.map(restore) : list
-    return afterEmptySelect(origin, sql`select * from ${valuesList(stored)}`)
+    // Without a limit, SQLite 3.39 joins each half of the union alone, and so loses the collation.
+    return afterEmptySelect(origin, sql`select * from ${valuesList(stored)} limit -1`)
   },
   // The plus keeps the collation, and lets a number be converted for a text column.
   operand: ['+', ''],
