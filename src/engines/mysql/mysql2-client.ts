@@ -1,7 +1,7 @@
 import type { EventEmitter } from 'node:events'
 import type { Socket } from 'node:net'
 import type { ServerConfig } from '../../sequelize/internals.js'
-import type { Row } from '../../util/objects.js'
+import { kindOf, type Row } from '../../util/objects.js'
 import { fromCallback, type Callback } from '../../util/promises.js'
 import { RowQueue } from '../row-queue.js'
 import { unsendableInCollation } from './charsets.js'
@@ -22,6 +22,10 @@ interface Mysql2Connection extends EventEmitter {
   resume(): void
   destroy(): void
 }
+
+/** The oldest mysql2 makes each row of a class of its own, which is not taken for plain data. */
+const isTextRow = (row: unknown): boolean => kindOf(row) === 'TextRow'
+const plain = (row: Row): Row => ({ ...row })
 
 export class Mysql2Client implements MysqlClient {
   readonly #shortcut: TypeCastShortcut
@@ -55,7 +59,11 @@ export class Mysql2Client implements MysqlClient {
   }
 
   query(sql: string, expected: Expected): Promise<Row[] | OkPacket> {
-    return fromCallback((callback) => this.#start(sql, expected, callback))
+    return fromCallback((callback) =>
+      this.#start(sql, expected, (error, result) =>
+        callback(error, Array.isArray(result) && isTextRow(result[0]) ? result.map(plain) : result),
+      ),
+    )
   }
 
   stream(sql: string): RowQueue {
@@ -70,7 +78,7 @@ export class Mysql2Client implements MysqlClient {
     let hasColumns = false
     const command = this.#start(sql, 'either')
     command.on('fields', (fields: unknown) => (hasColumns = fields !== undefined))
-    command.on('result', (row: Row) => hasColumns && queue.push(row))
+    command.on('result', (row: Row) => hasColumns && queue.push(isTextRow(row) ? plain(row) : row))
     command.on('error', end).on('end', end)
     return queue
   }
