@@ -6,6 +6,8 @@ import { lastResult, send, type PgClient, type PgQuery } from './client.js'
 import type { Restore } from './search-path.js'
 
 interface PgCursor {
+  readonly state: string
+  handleError: (error: Error) => void
   on(event: 'error', listener: (error: Error) => void): unknown
   read(count: number, callback: Callback<Row[]>): void
   close(callback: Callback<void>): void
@@ -39,6 +41,17 @@ export function loadCursorClass(configured: unknown): PgCursorClass {
   }
 }
 
+/**
+ * An older pg-cursor answers a failed commit with a second Sync message. pg would take the server's
+ * extra reply for the end of the next statement, and report it as done whatever becomes of it.
+ */
+function ignoreErrorsOnceDone(cursor: PgCursor): void {
+  const { handleError } = cursor
+  cursor.handleError = (error) => {
+    if (cursor.state !== 'done') handleError.call(cursor, error)
+  }
+}
+
 export function openPortal(
   client: PgClient,
   query: PgQuery,
@@ -46,6 +59,7 @@ export function openPortal(
   restore: Restore | undefined,
 ): Cursor {
   const cursor = new CursorClass(query.text, query.values ?? [])
+  ignoreErrorsOnceDone(cursor)
   // pg-cursor never answers after a failed commit of a write, or on a connection that died while
   // it was closing, so errors are taken from the connection.
   let failure: Error | undefined
