@@ -1,7 +1,6 @@
 import { availableParallelism } from 'node:os'
 import { fileURLToPath } from 'node:url'
 import { defineConfig, type Plugin, type TestProjectInlineConfiguration } from 'vitest/config'
-import manifest from './package.json' with { type: 'json' }
 import { EXTRA_RUNS, MAIN_RUN, type Run } from './test/support/runs.js'
 
 // Neither UTC nor a whole number of hours from it, so that a date in the host's zone shows.
@@ -23,29 +22,34 @@ const oxc = {
   typescript: { removeClassFieldsWithoutInitializer: true },
 }
 
-/** Takes every peer dependency from test/oldest. That Sequelize finds its drivers beside it. */
-const oldestPeers: Plugin = {
+/** Takes these packages from test/oldest. That Sequelize finds its drivers beside it. */
+const fromOldest = (packages: readonly string[]): Plugin => ({
   name: 'oldest peers',
   enforce: 'pre',
   resolveId(source) {
-    if (!Object.hasOwn(manifest.peerDependencies, source.split('/')[0]!)) return
+    if (!packages.includes(source.split('/')[0]!)) return
     // In Kysely 0.28, the main entry has the migrator.
     const name = source === 'kysely/migration' ? 'kysely' : source
     return this.resolve(name, pathOf('test/oldest/package.json'))
   },
-}
+})
 
 function projectOf(run: Run): TestProjectInlineConfiguration {
-  const { name, engines, include, exclude = [], drivers = [], env = {} } = run
+  const { name, engines, include, exclude = [], drivers = [], oldest = [], env } = run
   return {
     oxc,
-    plugins: env.TEST_OLDEST_PEERS ? [oldestPeers] : [],
+    plugins: [fromOldest(oldest)],
     test: {
       name,
       alias,
       include: include.map((files) => `test/${files}.test.ts`),
       exclude: ['**/node_modules', ...exclude.map((files) => `test/${files}.test.ts`)],
-      env: { ...env, TEST_RUN_ENGINES: engines.join(), TEST_RUN_DRIVERS: drivers.join() },
+      env: {
+        ...env,
+        TEST_RUN_ENGINES: engines.join(),
+        TEST_RUN_DRIVERS: drivers.join(),
+        TEST_OLDEST: oldest.join(),
+      },
       setupFiles: 'test/support/warnings.ts',
       // These only end a test that hangs. The slowest takes seconds.
       testTimeout: 300_000,

@@ -5,6 +5,8 @@ import { describe, expect, it } from 'vitest'
 import { speedUpDateFormat } from '../src/sequelize/dates.js'
 import { isStock } from '../src/sequelize/stock-functions.js'
 import { parseTimestamp } from '../src/util/timestamps.js'
+import { onOldestPeers } from './support/packages.js'
+import { itIf } from './support/targets.js'
 
 const { sqlite, mysql, postgres } = DataTypes as any
 const parseInPg = pg.types.getTypeParser(1184)
@@ -14,7 +16,8 @@ const date = fc.date({
   noInvalidDate: true,
 })
 
-it("knows the installed Sequelize's way to its pool", () => {
+// Before Sequelize had pool hooks, its code there was another, and the fast path stays off.
+itIf(!onOldestPeers)("knows the installed Sequelize's way to its pool", () => {
   const { getConnection } = new Sequelize({ dialect: 'postgres' }).connectionManager
   expect(isStock(getConnection, 'getConnection')).toBe(true)
 })

@@ -3,7 +3,7 @@ import { Sequelize } from 'sequelize'
 import { expect, it } from 'vitest'
 import manifest from '../package.json' with { type: 'json' }
 import oldest from './oldest/package.json' with { type: 'json' }
-import { onOldestPeers } from './support/packages.js'
+import { onOldestKysely, onOldestPeers } from './support/packages.js'
 
 const DRIVERS = ['mariadb', 'mysql2', 'pg', 'sqlite3', 'tedious'] as const
 
@@ -19,7 +19,7 @@ it.each(['kysely', 'pg-cursor', 'sequelize'] as const)(
   },
 )
 
-it('runs on the oldest peers in that run, and in no other', () => {
+it('runs on the oldest peers in their runs, and in no other', () => {
   expect((Sequelize as any).version === oldest.dependencies.sequelize).toBe(onOldestPeers)
-  expect('PGliteDialect' in kysely, 'an export of Kysely 0.29').toBe(!onOldestPeers)
+  expect('PGliteDialect' in kysely, 'an export of Kysely 0.29').toBe(!onOldestKysely)
 })

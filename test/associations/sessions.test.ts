@@ -1,6 +1,7 @@
 import { sql } from 'kysely'
 import { expect, it } from 'vitest'
 import { withOptions, withTransaction } from '../../src/index.js'
+import { hasSignals } from '../support/packages.js'
 import { hasServer, itIf, modelKysely, onEveryEngine, TestDatabase } from '../support/targets.js'
 import { expectWarnings } from '../support/warnings.js'
 import { defineZoo, helpersOf, openZoo, shown, sketch } from './zoo.js'
@@ -89,7 +90,7 @@ onEveryEngine("an include's statements", (database) => {
     },
   )
 
-  it("stop at the parent's abort signal", async () => {
+  itIf(hasSignals)("stop at the parent's abort signal", async () => {
     const { db, models } = await openZoo(database)
     expectWarnings(/enough/)
     for (const read of [(query: any, options: object) => query.execute(options), streamed]) {

@@ -126,7 +126,7 @@ onEveryEngine("Sequelize's SQL under withSchema", (database) => {
   it('leaves values alone, and table names behind CamelCasePlugin', async () => {
     const lookalike = `x FROM ${sequelize.getQueryInterface().quoteIdentifier('BlogPosts')} AS y`
     const finder = await fromFinder(Post, {
-      attributes: ['name', [sequelize.fn('concat', lookalike, ''), 'text']] as any,
+      attributes: ['name', [sequelize.fn('coalesce', lookalike, ''), 'text']] as any,
     })
     const tenant = plainKysely(sequelize, { plugins: [new CamelCasePlugin()] }).withSchema(schema)
     expect(await tenant.selectFrom(finder.as('f')).selectAll().execute()).toEqual([

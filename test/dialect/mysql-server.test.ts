@@ -11,8 +11,9 @@ import {
   scalar,
   slowSelect,
 } from '../support/items.js'
+import { hasSignals, onOldestKysely } from '../support/packages.js'
 import { startServer, type Server, type ServerName } from '../support/servers.js'
-import { hasOwnServer, onEveryEngine, plainKysely, TestDatabase } from '../support/targets.js'
+import { hasOwnServer, itIf, onEveryEngine, plainKysely, TestDatabase } from '../support/targets.js'
 import { expectWarnings } from '../support/warnings.js'
 
 onEveryEngine(
@@ -83,6 +84,8 @@ onEveryEngine(
     it('keeps the session of such a stream', async () => {
       const { sequelize, db } = await openBalanced()
       await db.connection().execute(async (session) => {
+        // On Kysely 0.28, a session's first statement cannot be told from a lone one.
+        if (onOldestKysely) await serverPort(session)
         for await (const _ of numbers(session, 6).stream(10)) break
         expect(await serverPort(session)).toBe(database.options.port)
       })
@@ -100,7 +103,7 @@ onEveryEngine(
       await sequelize.close()
     })
 
-    it.each(['cancel query', 'kill session'] as const)(
+    itIf(hasSignals).each(['cancel query', 'kill session'] as const)(
       'closes the connection in the place of a %s on another server',
       async (strategy) => {
         expectWarnings(/failed in the background/)

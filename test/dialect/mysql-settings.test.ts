@@ -3,6 +3,7 @@ import { QueryTypes } from 'sequelize'
 import { expect, it } from 'vitest'
 import { toQuery } from '../../src/index.js'
 import { openItems, scalar } from '../support/items.js'
+import { hasSignals } from '../support/packages.js'
 import { itIf, onEveryEngine, plainKysely } from '../support/targets.js'
 
 // prettier-ignore
@@ -157,7 +158,7 @@ onEveryEngine(
       },
     )
 
-    it('keep found_rows() for a query with a signal', async () => {
+    itIf(hasSignals)('keep found_rows() for a query with a signal', async () => {
       const { db, Item } = await openItems(database)
       await Item.bulkCreate([{}, {}])
       await db.connection().execute(async (session) => {

@@ -3,6 +3,7 @@ import { Migrator } from 'kysely/migration'
 import { expect, it } from 'vitest'
 import { failure } from '../support/items.js'
 import { hasOwnDialect, ownKysely } from '../support/own-dialect.js'
+import { onOldestKysely, onOldestPeers } from '../support/packages.js'
 import { itIf, onEveryEngine, plainKysely } from '../support/targets.js'
 
 onEveryEngine(
@@ -32,6 +33,9 @@ onEveryEngine(
     const inOrder = (build: (db: Kysely<any>) => any[]) => async (db: Kysely<any>) => {
       const results = []
       for (const query of build(db)) results.push(await db.executeQuery(query.compile(db)))
+      // Where a statement changes no row, mysql2 2.3 leaves out the count.
+      if (onOldestPeers)
+        return results.map((one) => ({ ...one, numChangedRows: one.numChangedRows ?? 0n }))
       return results
     }
     const row = (full_name: string, n = 1) => ({ full_name, n })
@@ -135,29 +139,34 @@ onEveryEngine(
       expect(merged.numAffectedRows).toBe(2n)
     })
 
-    itIf(family !== 'mysql')('reports a transaction that an error has ended alike', async () => {
-      const outcomes = await compare(async (db) => {
-        const spoil = async (trx: Kysely<any>) => {
-          const insert = trx.insertInto('thing').values(row('a'))
-          await insert.execute()
-          const again = family === 'sqlite' ? insert.orRollback() : insert
-          return isAbortedTransactionError(await failure(again.execute()))
-        }
-        const trx = await db.startTransaction().execute()
-        const byStatement = await spoil(trx)
-        const byCommit = isAbortedTransactionError(await failure(trx.commit().execute()))
-        const byCallback = isAbortedTransactionError(await failure(db.transaction().execute(spoil)))
-        const rows = await db.selectFrom('thing').selectAll().execute()
-        return {
-          byStatement,
-          byCommit,
-          byCallback,
-          ended: [trx.isRolledBack, trx.isCommitted],
-          rows,
-        }
-      })
-      expect(outcomes).toMatchObject({ byCommit: true, byCallback: true, ended: [true, false] })
-    })
+    itIf(family !== 'mysql' && !onOldestKysely)(
+      'reports a transaction that an error has ended alike',
+      async () => {
+        const outcomes = await compare(async (db) => {
+          const spoil = async (trx: Kysely<any>) => {
+            const insert = trx.insertInto('thing').values(row('a'))
+            await insert.execute()
+            const again = family === 'sqlite' ? insert.orRollback() : insert
+            return isAbortedTransactionError(await failure(again.execute()))
+          }
+          const trx = await db.startTransaction().execute()
+          const byStatement = await spoil(trx)
+          const byCommit = isAbortedTransactionError(await failure(trx.commit().execute()))
+          const byCallback = isAbortedTransactionError(
+            await failure(db.transaction().execute(spoil)),
+          )
+          const rows = await db.selectFrom('thing').selectAll().execute()
+          return {
+            byStatement,
+            byCommit,
+            byCallback,
+            ended: [trx.isRolledBack, trx.isCommitted],
+            rows,
+          }
+        })
+        expect(outcomes).toMatchObject({ byCommit: true, byCallback: true, ended: [true, false] })
+      },
+    )
 
     it('explains reads and writes', async () => {
       const how = family === 'sqlite' ? sql`query plan` : undefined

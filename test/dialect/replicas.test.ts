@@ -2,6 +2,7 @@ import { sql, type Kysely } from 'kysely'
 import { afterAll, expect, it } from 'vitest'
 import { withOptions, withTransaction } from '../../src/index.js'
 import { abortWhenSleeping, addItem, openItems, slowSelect } from '../support/items.js'
+import { hasSignals } from '../support/packages.js'
 import { hasServer, itIf, onEveryEngine, plainKysely, TestDatabase } from '../support/targets.js'
 import { expectWarnings } from '../support/warnings.js'
 
@@ -74,7 +75,7 @@ onEveryEngine(
       expect(await source(touched.selectFrom('t').selectAll())).toBe('writer')
     })
 
-    it('cancels a query on a replica', async () => {
+    itIf(hasSignals)('cancels a query on a replica', async () => {
       // On MySQL itself, an interrupted sleep() is no error.
       if (!database.target.isMysql) expectWarnings(/^`query` failed in the background/)
       const options = abortWhenSleeping(replica, 'cancel query')

@@ -9,6 +9,7 @@ import { Sequelize as DecoratedSequelize } from 'sequelize-typescript'
 import { describe, expect, it, vi } from 'vitest'
 import { KyselySequelizeDialect, withOptions, withTransaction } from '../../src/index.js'
 import { addItem, failure, openItems, scalar, sessionId } from '../support/items.js'
+import { onOldestPeers } from '../support/packages.js'
 import { itIf, onEveryEngine, plainKysely } from '../support/targets.js'
 
 describe('configuration', () => {
@@ -73,7 +74,8 @@ onEveryEngine("Sequelize's settings", (database) => {
       return ofOrm
     }
     expect(await borrowers()).toEqual([])
-    for (const hook of ['beforePoolAcquire', 'afterPoolAcquire'] as any[]) {
+    const poolHooks: any[] = onOldestPeers ? [] : ['beforePoolAcquire', 'afterPoolAcquire']
+    for (const hook of poolHooks) {
       sequelize.addHook(hook, 'test', () => void seen.push(hook))
       expect(await borrowers()).toEqual([hook])
       sequelize.removeHook(hook, 'test')

@@ -13,6 +13,7 @@ import {
   sessionId,
   slowSelect,
 } from '../support/items.js'
+import { hasSignals } from '../support/packages.js'
 import { thenSkipTime } from '../support/patience.js'
 import { itIf, onEveryEngine } from '../support/targets.js'
 import { allowWarnings, expectWarnings } from '../support/warnings.js'
@@ -192,7 +193,7 @@ onEveryEngine('streams and cancellation', (database) => {
     },
   )
 
-  it('frees the connection when a stream is aborted', async () => {
+  itIf(hasSignals)('frees the connection when a stream is aborted', async () => {
     const { sequelize, db } = await open()
     const between = new AbortController()
     const rows = numbers(db, 5).stream({ chunkSize: 1, signal: between.signal })
@@ -205,7 +206,7 @@ onEveryEngine('streams and cancellation', (database) => {
     expect(await scalar(db, sql`1`)).toBe(1)
   })
 
-  it.each(['cancel query', 'kill session'] as const)(
+  itIf(hasSignals).each(['cancel query', 'kill session'] as const)(
     'stops a query by %s on a full pool',
     async (strategy) => {
       allowWarnings(/^`query` failed in the background/)
@@ -228,17 +229,20 @@ onEveryEngine('streams and cancellation', (database) => {
     },
   )
 
-  itIf(family === 'postgres')('kills a session whose statement catches a cancel', async () => {
-    expectWarnings(/^`query` failed in the background/)
-    const { db, names } = await open()
-    const stubborn = sql`do $$ begin perform pg_sleep(600);
+  itIf(family === 'postgres' && hasSignals)(
+    'kills a session whose statement catches a cancel',
+    async () => {
+      expectWarnings(/^`query` failed in the background/)
+      const { db, names } = await open()
+      const stubborn = sql`do $$ begin perform pg_sleep(600);
       exception when query_canceled then insert into item (name) values ('late'); end $$`
-    await scalar(db, sql`1`)
-    await failure(stubborn.execute(db, abortWhenSleeping(database, 'kill session')))
-    expect(await names()).toEqual([])
-  })
+      await scalar(db, sql`1`)
+      await failure(stubborn.execute(db, abortWhenSleeping(database, 'kill session')))
+      expect(await names()).toEqual([])
+    },
+  )
 
-  itIf(family === 'postgres')(
+  itIf(family === 'postgres' && hasSignals)(
     'lets a statement with a signal set the isolation level',
     async () => {
       const { db } = await open()
@@ -255,19 +259,22 @@ onEveryEngine('streams and cancellation', (database) => {
     },
   )
 
-  it('never runs a write that was aborted while it waited for a connection', async () => {
-    expectWarnings(/^`query` failed in the background after abortion: stop/)
-    const { db, names } = await open()
-    const holder = await db.startTransaction().execute()
-    const controller = new AbortController()
-    const waiting = failure(
-      db.insertInto('item').values({ name: 'late' }).execute({ signal: controller.signal }),
-    )
-    await scalar(holder, sql`1`)
-    controller.abort(new Error('stop'))
-    expect((await waiting).message).toBe('stop')
-    await holder.commit().execute()
-    await addItem(db, 'next')
-    expect(await names()).toEqual(['next'])
-  })
+  itIf(hasSignals)(
+    'never runs a write that was aborted while it waited for a connection',
+    async () => {
+      expectWarnings(/^`query` failed in the background after abortion: stop/)
+      const { db, names } = await open()
+      const holder = await db.startTransaction().execute()
+      const controller = new AbortController()
+      const waiting = failure(
+        db.insertInto('item').values({ name: 'late' }).execute({ signal: controller.signal }),
+      )
+      await scalar(holder, sql`1`)
+      controller.abort(new Error('stop'))
+      expect((await waiting).message).toBe('stop')
+      await holder.commit().execute()
+      await addItem(db, 'next')
+      expect(await names()).toEqual(['next'])
+    },
+  )
 })

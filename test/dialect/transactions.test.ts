@@ -4,6 +4,7 @@ import { Transaction } from 'sequelize'
 import { expect, it, vi } from 'vitest'
 import { getTransaction, withOptions, withTransaction } from '../../src/index.js'
 import { addItem, deferred, failure, openItems, scalar } from '../support/items.js'
+import { onOldestKysely } from '../support/packages.js'
 import { itIf, onEveryEngine, plainKysely } from '../support/targets.js'
 import { expectWarnings } from '../support/warnings.js'
 
@@ -368,7 +369,7 @@ onEveryEngine('transactions', (database) => {
       await failure(sequelize.transaction((transaction) => work(withTransaction(db, transaction))))
       await db.connection().execute((session) => failure(session.transaction().execute(work)))
       const ended = expect.stringMatching(/ended by an earlier error/)
-      expect(refusals).toEqual(['Transaction was aborted', ended, ended])
+      expect(refusals).toEqual([onOldestKysely ? ended : 'Transaction was aborted', ended, ended])
       await db.transaction().execute((trx) => addItem(trx, 'c'))
       expect(await names()).toEqual(['c'])
     },
@@ -387,29 +388,32 @@ onEveryEngine('transactions', (database) => {
     },
   )
 
-  itIf(family === 'postgres')('marks the commit of each aborted Kysely transaction', async () => {
-    expectWarnings(/^Committing transaction .* aborted/)
-    const { sequelize, db, names } = await open()
-    const spoil = (trx: Kysely<any>) => failure(scalar(trx, sql`1 / 0`))
-    const errors = [await failure(sequelize.transaction((t) => spoil(withTransaction(db, t))))]
-    await db.connection().execute(async (session) => {
-      errors.push(await failure(session.transaction().execute(spoil)))
-      await addItem(session, 'a')
-    })
-    await sequelize.transaction(async (transaction) => {
-      const shared = withTransaction(db, transaction)
-      errors.push(await failure(shared.transaction().execute(spoil)))
-      await addItem(shared, 'b')
-    })
-    expect(errors.map(isAbortedTransactionError)).toEqual([false, true, true])
-    // Thrown again through a session's transaction, such an error must not leave that one open.
-    await db.connection().execute(async (session) => {
-      const late = (trx: Kysely<any>) => addItem(trx, 'x').then(() => Promise.reject(errors[1]))
-      await failure(session.transaction().execute(late))
-      await addItem(session, 'c')
-    })
-    expect(await names()).toEqual(['a', 'b', 'c'])
-  })
+  itIf(family === 'postgres' && !onOldestKysely)(
+    'marks the commit of each aborted Kysely transaction',
+    async () => {
+      expectWarnings(/^Committing transaction .* aborted/)
+      const { sequelize, db, names } = await open()
+      const spoil = (trx: Kysely<any>) => failure(scalar(trx, sql`1 / 0`))
+      const errors = [await failure(sequelize.transaction((t) => spoil(withTransaction(db, t))))]
+      await db.connection().execute(async (session) => {
+        errors.push(await failure(session.transaction().execute(spoil)))
+        await addItem(session, 'a')
+      })
+      await sequelize.transaction(async (transaction) => {
+        const shared = withTransaction(db, transaction)
+        errors.push(await failure(shared.transaction().execute(spoil)))
+        await addItem(shared, 'b')
+      })
+      expect(errors.map(isAbortedTransactionError)).toEqual([false, true, true])
+      // Thrown again through a session's transaction, such an error must not leave that one open.
+      await db.connection().execute(async (session) => {
+        const late = (trx: Kysely<any>) => addItem(trx, 'x').then(() => Promise.reject(errors[1]))
+        await failure(session.transaction().execute(late))
+        await addItem(session, 'c')
+      })
+      expect(await names()).toEqual(['a', 'b', 'c'])
+    },
+  )
 
   it('keeps concurrent transactions and loose writes apart', async () => {
     const { sequelize, db, Item, names } = await open({ pool: { max: 4 } })

@@ -3,6 +3,7 @@ import express from 'express'
 import { DataTypes, Model, Sequelize } from 'sequelize'
 import { describe, expect, it } from 'vitest'
 import { defineFilter, FilterError } from '../../src/filter/index.js'
+import { connectsIn } from '../support/data-types.js'
 import { itIf, modelKysely, onEveryEngine } from '../support/targets.js'
 import { idsFromBoth, offlineShop, refusal, RULES, useShop } from './shop.js'
 
@@ -167,12 +168,15 @@ onEveryEngine('what front ends send', (database) => {
     return { filter, ids: (request: any) => idsFromBoth(request, Thing, from) }
   }
 
-  itIf(database.family !== 'sqlite')("takes a day in Sequelize's time zone", async () => {
-    const times = ['03T18:29:59', '03T18:30:00', '04T18:29:59', '04T18:30:00']
-    const rows = times.map((time) => ({ at: `2025-03-${time}Z` }))
-    const { filter, ids } = await openTable({ at: DataTypes.DATE }, rows, { timezone: '+05:30' })
-    expect(await ids(filter.parseQueryString('at=2025-03-04'))).toEqual([2, 3])
-  })
+  itIf(database.family !== 'sqlite' && connectsIn(database.target, '+05:30'))(
+    "takes a day in Sequelize's time zone",
+    async () => {
+      const times = ['03T18:29:59', '03T18:30:00', '04T18:29:59', '04T18:30:00']
+      const rows = times.map((time) => ({ at: `2025-03-${time}Z` }))
+      const { filter, ids } = await openTable({ at: DataTypes.DATE }, rows, { timezone: '+05:30' })
+      expect(await ids(filter.parseQueryString('at=2025-03-04'))).toEqual([2, 3])
+    },
+  )
 
   it('finds text as it is usually stored, and as it was sent', async () => {
     const rows = [{ text: 'Jos\u00e9 Luis' }, { text: 'Jose\u0301  Luis' }, { text: 'Luis' }]

@@ -1,6 +1,7 @@
 import { sql } from 'kysely'
 import { expect, it } from 'vitest'
 import { withTransaction } from '../../src/index.js'
+import { onOldestPeers } from '../support/packages.js'
 import { itIf, onEveryEngine, plainKysely } from '../support/targets.js'
 import { idsFromBoth, openShop, refusal, useShop } from './shop.js'
 
@@ -80,7 +81,9 @@ onEveryEngine('filter outputs', (database) => {
   it('runs a request that is at every limit', async () => {
     const list = Array.from({ length: 1000 }, (_, id) => id)
     let deep: object = { 'orders.items.sku': 'a' }
-    for (let level = 0; level < 30; level++) deep = { id: { $gt: 0 }, $not: deep }
+    // The parser of an older SQLite has a short stack.
+    const levels = onOldestPeers && database.family === 'sqlite' ? 10 : 30
+    for (let level = 0; level < levels; level++) deep = { id: { $gt: 0 }, $not: deep }
     for (const [json, expected] of [
       [{ where: { id: list, age: list }, pageSize: 1000 }, [1, 2, 3, 5, 6]],
       [{ where: { $or: list.slice(0, 199).map((age) => ({ age })) } }, [1, 2, 3, 5, 6]],

@@ -4,6 +4,7 @@ import * as sqlite from 'kysely/helpers/sqlite'
 import { DataTypes, Model, Sequelize } from 'sequelize'
 import { describe, expect, it, vi } from 'vitest'
 import { withOptions } from '../../src/index.js'
+import { onOldestKysely } from '../support/packages.js'
 import { column, definePets, LONG_AGO, openPets, stored, type Pets } from '../support/pets.js'
 import { itIf, modelKysely, onEveryEngine, plainKysely } from '../support/targets.js'
 import { expectWarnings } from '../support/warnings.js'
@@ -159,13 +160,10 @@ onEveryEngine('names', (database) => {
     const all = db.selectFrom('person').selectAll().orderBy('id')
     expect(await all.execute()).toEqual(expected)
     expect((await db.executeQuery(all.compile())).rows).toEqual(expected)
-    expect(
-      await db
-        .selectFrom(db.dynamic.table('person').as('p'))
-        .selectAll('p')
-        .orderBy('p.id')
-        .execute(),
-    ).toEqual(expected)
+    if (!onOldestKysely) {
+      const dynamic = db.selectFrom(db.dynamic.table('person').as('p'))
+      expect(await dynamic.selectAll('p').orderBy('p.id').execute()).toEqual(expected)
+    }
     expect(
       await db.selectFrom(sql.table('person').as('p')).selectAll().orderBy('p.id').execute(),
     ).toEqual(expected)

@@ -3,8 +3,10 @@ import { DatabaseError } from 'sequelize'
 import { describe, expect, it } from 'vitest'
 import { withTransaction } from '../../src/index.js'
 import { failure } from '../support/items.js'
+import { hasSignals } from '../support/packages.js'
 import { eventually } from '../support/patience.js'
 import { ERRORS, openMssql, SOCKET_LOST, tediousOptions } from './peer/index.js'
+import { itIf } from '../support/targets.js'
 
 const BEGIN = 'begin read committed'
 const SELECT = 'select "n" from "item"'
@@ -63,7 +65,7 @@ describe('streams from SQL Server', () => {
     expect(peer.connectionsUsed).toBe(1)
   })
 
-  it('cancel on an abort', async () => {
+  itIf(hasSignals)('cancel on an abort', async () => {
     const { peer, db } = await openMssql()
     peer.once('select', numbered(Infinity))
     const controller = new AbortController()

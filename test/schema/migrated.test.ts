@@ -5,7 +5,7 @@ import { expect, it, onTestFinished } from 'vitest'
 import { upsert, withOptions } from '../../src/index.js'
 import { checkSchema, generateTypes } from '../../src/schema/index.js'
 import { SAME, typeErrors } from '../support/compile.js'
-import { driverReadsJson } from '../support/data-types.js'
+import { driverReadsJson, readsLongs } from '../support/data-types.js'
 import { itIf, modelKysely, onEveryEngine, plainKysely } from '../support/targets.js'
 
 const BARE = { timestamps: false, freezeTableName: true }
@@ -314,7 +314,7 @@ onEveryEngine('tables that migrations made', (database) => {
     }
   }
 
-  itIf(family === 'mysql')("follow the driver's options", async () => {
+  itIf(family === 'mysql' && !readsLongs(target))("follow the driver's options", async () => {
     const day = '2024-02-29'
     const attributes: any = {
       big: [DataTypes.BIGINT, 1],

@@ -3,87 +3,92 @@ import { DataTypes } from 'sequelize'
 import { expect, it } from 'vitest'
 import { checkSchema, generateTypes } from '../../src/schema/index.js'
 import { literalOf, SAME, typeErrors } from '../support/compile.js'
-import { POSTGRES_EXTENSIONS } from '../support/data-types.js'
-import { modelKysely, onEveryEngine } from '../support/targets.js'
+import { POSTGRES_EXTENSIONS, readsLongs } from '../support/data-types.js'
+import { itIf, modelKysely, onEveryEngine } from '../support/targets.js'
 import { defineModels, kindsFor, randomModel } from './random-models.js'
 
 onEveryEngine('random models', (database) => {
   const { family } = database
 
-  it('get types that fit what is written and read, and no findings after sync()', async () => {
-    if (family === 'postgres') await database.open().query(POSTGRES_EXTENSIONS)
-    const sequelize = database.open()
-    const kinds = kindsFor(database.target)
-    // Each kind is in three models, each time with other options.
-    const names = Object.keys(kinds)
-    const shapes = [0, 1, 2].flatMap((round) =>
-      [0, 1, 2, 3].flatMap((part) =>
-        fc.sample(randomModel(names.filter((_, index) => index % 4 === part)), {
-          seed: 10 * round + part,
-          numRuns: 1,
-        }),
-      ),
-    )
-    const models = defineModels(sequelize, shapes, kinds)
-    await sequelize.sync()
-    const db = modelKysely(sequelize, sequelize.models)
-    expect(await checkSchema(db)).toEqual([])
+  itIf(!readsLongs(database.target))(
+    'get types that fit what is written and read, and no findings after sync()',
+    async () => {
+      if (family === 'postgres') await database.open().query(POSTGRES_EXTENSIONS)
+      const sequelize = database.open()
+      const kinds = kindsFor(database.target)
+      // Each kind is in three models, each time with other options.
+      const names = Object.keys(kinds)
+      const shapes = [0, 1, 2].flatMap((round) =>
+        [0, 1, 2, 3].flatMap((part) =>
+          fc.sample(randomModel(names.filter((_, index) => index % 4 === part)), {
+            seed: 10 * round + part,
+            numRuns: 1,
+          }),
+        ),
+      )
+      const models = defineModels(sequelize, shapes, kinds)
+      await sequelize.sync()
+      const db = modelKysely(sequelize, sequelize.models)
+      expect(await checkSchema(db)).toEqual([])
 
-    const lines = [SAME, `import type { Database } from './db-types.js'`]
-    for (const [key, model] of Object.entries(sequelize.models)) {
-      const described = Object.keys(
-        await sequelize.getQueryInterface().describeTable(model.tableName),
-      )
-      const stored = described.map((column) =>
-        literalOf((model as any).fieldRawAttributesMap[column].fieldName),
-      )
-      lines.push(`same<keyof Database['${key}'], ${stored.join(' | ')}>(true)`)
-    }
-    let count = 0
-    for (const [index, model] of models.entries()) {
-      const { columns, key } = shapes[index]!
-      const table = `Database['${model.name}']`
-      const insert = (row: object) => db.insertInto(model.name).values(row).execute()
-      const newRow = (): any => {
-        const values = columns.map(({ kind }) => [
-          `${kind}Value`,
-          fc.sample(kinds[kind]!.values, { seed: ++count, numRuns: 1 })[0],
-        ])
-        const keys = {
-          id: {},
-          uuid: {},
-          given: { code: `c${count}` },
-          pair: { code: `c${count}`, part: 1 },
+      const lines = [SAME, `import type { Database } from './db-types.js'`]
+      for (const [key, model] of Object.entries(sequelize.models)) {
+        const described = Object.keys(
+          await sequelize.getQueryInterface().describeTable(model.tableName),
+        )
+        const stored = described.map((column) =>
+          literalOf((model as any).fieldRawAttributesMap[column].fieldName),
+        )
+        lines.push(`same<keyof Database['${key}'], ${stored.join(' | ')}>(true)`)
+      }
+      let count = 0
+      for (const [index, model] of models.entries()) {
+        const { columns, key } = shapes[index]!
+        const table = `Database['${model.name}']`
+        const insert = (row: object) => db.insertInto(model.name).values(row).execute()
+        const newRow = (): any => {
+          const values = columns.map(({ kind }) => [
+            `${kind}Value`,
+            fc.sample(kinds[kind]!.values, { seed: ++count, numRuns: 1 })[0],
+          ])
+          const keys = {
+            id: {},
+            uuid: {},
+            given: { code: `c${count}` },
+            pair: { code: `c${count}`, part: 1 },
+          }
+          return { ...keys[key], ...Object.fromEntries(values) }
         }
-        return { ...keys[key], ...Object.fromEntries(values) }
-      }
-      // The database is the oracle for what a row may leave out, or give as null.
-      for (const { kind } of columns) {
-        const name = `${kind}Value`
-        const { [name]: _, ...without } = newRow()
-        for (const row of [newRow(), without, { ...newRow(), [name]: null }]) {
-          const error = await insert(row).then(() => undefined, String)
-          // MySQL gives an enum that is left out its first value, which nobody means.
-          const isImplied = family === 'mysql' && /enum$/i.test(kind) && row === without
-          if (isImplied) continue
-          if (error) expect(row[name] ?? null, error).toBeNull()
-          lines.push(
-            `${error ? '// @ts-expect-error\n' : ''};(${literalOf(row)}) satisfies Insertable<${table}>`,
-          )
+        // The database is the oracle for what a row may leave out, or give as null.
+        for (const { kind } of columns) {
+          const name = `${kind}Value`
+          const { [name]: _, ...without } = newRow()
+          for (const row of [newRow(), without, { ...newRow(), [name]: null }]) {
+            const error = await insert(row).then(() => undefined, String)
+            // MySQL gives an enum that is left out its first value, which nobody means.
+            const isImplied = family === 'mysql' && /enum$/i.test(kind) && row === without
+            if (isImplied) continue
+            if (error) expect(row[name] ?? null, error).toBeNull()
+            lines.push(
+              `${error ? '// @ts-expect-error\n' : ''};(${literalOf(row)}) satisfies Insertable<${table}>`,
+            )
+          }
+          if (kind !== 'yesNo')
+            lines.push(`// @ts-expect-error\nSymbol() satisfies Selectable<${table}>['${name}']`)
         }
-        if (kind !== 'yesNo')
-          lines.push(`// @ts-expect-error\nSymbol() satisfies Selectable<${table}>['${name}']`)
+        for (const row of await db.selectFrom(model.name).selectAll().execute()) {
+          lines.push(`;(${literalOf(row)}) satisfies Selectable<${table}>`)
+        }
       }
-      for (const row of await db.selectFrom(model.name).selectAll().execute()) {
-        lines.push(`;(${literalOf(row)}) satisfies Selectable<${table}>`)
-      }
-    }
-    expect(count).toBeGreaterThan(1000)
-    const text = await generateTypes(db)
-    expect(text).not.toMatch(/\bany\b/)
-    expect(typeErrors({ 'db-types.ts': text, 'rows.ts': lines.join('\n') }).slice(0, 8)).toEqual([])
-    expect(await generateTypes(db, { database: true })).toBe(text)
-  })
+      expect(count).toBeGreaterThan(1000)
+      const text = await generateTypes(db)
+      expect(text).not.toMatch(/\bany\b/)
+      expect(typeErrors({ 'db-types.ts': text, 'rows.ts': lines.join('\n') }).slice(0, 8)).toEqual(
+        [],
+      )
+      expect(await generateTypes(db, { database: true })).toBe(text)
+    },
+  )
 
   /** Each changes a model's attributes into those that a table is made from, and names its finding. */
   const DRIFTS: Record<

@@ -141,3 +141,6 @@ export const connectsIn = ({ dialect }: Target, timezone: string) =>
 export function expectZoneWarning({ dialect }: Target, timezone: string) {
   if (dialect === 'mysql' && timezone.includes('/')) expectWarnings(/^Ignoring invalid timezone/)
 }
+
+/** mariadb 2.5 reads a big integer as an object of its own class, which generated types leave out. */
+export const readsLongs = ({ dialect }: Target) => onOldestPeers && dialect === 'mariadb'

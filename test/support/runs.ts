@@ -1,5 +1,6 @@
 // Which test files run on which engines. Files are patterns below test/, without ".test.ts".
 
+import manifest from '../../package.json' with { type: 'json' }
 import { chosenEngines } from './engines.js'
 
 export interface Run {
@@ -9,10 +10,13 @@ export interface Run {
   readonly exclude?: readonly string[]
   /** What scripts/setup.js has to build, besides the SQLite drivers. */
   readonly drivers?: readonly string[]
+  /** The packages to take from test/oldest. */
+  readonly oldest?: readonly string[]
   readonly env?: Record<string, string>
 }
 
 const CONNECTIONS = 'dialect/{pgbouncer,native}'
+const PEERS = Object.keys(manifest.peerDependencies)
 const USUAL = ['postgres', 'mysql', 'mariadb', 'sqlite', 'sqlite in memory']
 
 /** `npm test` */
@@ -32,7 +36,12 @@ export const EXTRA_RUNS: Run[] = [
       '{associations,compose,dialect,enforce,filter,models,upsert}/*',
       'schema/{migrated,property}',
     ],
-    exclude: [CONNECTIONS, 'dialect/sqlite-*'],
+    exclude: [
+      CONNECTIONS,
+      'dialect/sqlite-*',
+      'enforce/refusals',
+      'filter/{express,mssql,refusals,table-url}',
+    ],
   },
   { name: 'connections', engines: ['postgres'], include: [CONNECTIONS], drivers: ['pg-native'] },
   {
@@ -52,8 +61,16 @@ export const EXTRA_RUNS: Run[] = [
       'fast-paths',
       'peers',
     ],
-    exclude: [CONNECTIONS, 'compose/recipes'],
+    exclude: [CONNECTIONS, 'compose/recipes', 'mssql/cancellation'],
     drivers: ['oldest'],
-    env: { TEST_OLDEST_PEERS: '1' },
+    oldest: PEERS,
+  },
+  {
+    // The oldest Kysely cannot abort a query, so the oldest drivers do that with the current one.
+    name: 'oldest drivers',
+    engines: [...USUAL, 'mariadb by mysql2'],
+    include: ['dialect/{streams,replicas,mysql-server}', 'mssql/{cancellation,streams}', 'peers'],
+    drivers: ['oldest'],
+    oldest: PEERS.filter((name) => name !== 'kysely'),
   },
 ]

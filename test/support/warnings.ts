@@ -3,8 +3,15 @@ import { beforeEach, expect, type TestContext } from 'vitest'
 import { onOldestPeers } from './packages.js'
 import { eventually } from './patience.js'
 
-/** mariadb 2.5 objects to the offset that Sequelize gives it. */
-const EVERY_CONNECTION = onOldestPeers ? [/^warning: please use IANA standard timezone/] : []
+/** What the oldest peers print without this package too. */
+const OF_OLDEST_PEERS = [
+  // mariadb 2.5, for the offset that Sequelize gives it.
+  /^warning: please use IANA standard timezone/,
+  // mysql2 2.3, when MySQL 8 answers a `destroy()`.
+  /^Warning: got packets out of order/,
+  // The SQLite introspector of Kysely 0.28.0.
+  /^orderBy\(array\) is deprecated/,
+]
 
 let printed: string[] = []
 let expected: RegExp[] = []
@@ -27,7 +34,9 @@ async function checkWarnings({ task }: TestContext) {
     // Kysely reports an aborted query's failure in the background.
     await eventually(() => expect(unseen(), 'missing warnings').toEqual([]))
     const isKnown = (text: string) =>
-      [...expected, ...allowed, ...EVERY_CONNECTION].some((one) => one.test(text))
+      [...expected, ...allowed, ...(onOldestPeers ? OF_OLDEST_PEERS : [])].some((one) =>
+        one.test(text),
+      )
     expect(
       printed.filter((text) => !isKnown(text)),
       'unexpected warnings',
