@@ -4,7 +4,7 @@ import { expect, it } from 'vitest'
 import { failure } from '../support/items.js'
 import { hasOwnDialect, ownKysely } from '../support/own-dialect.js'
 import { onOldestKysely, onOldestPeers } from '../support/packages.js'
-import { itIf, onEveryEngine, plainKysely } from '../support/targets.js'
+import { hasPostgresMerge, itIf, onEveryEngine, plainKysely } from '../support/targets.js'
 
 onEveryEngine(
   "beside Kysely's own dialect",
@@ -125,7 +125,7 @@ onEveryEngine(
       )
     })
 
-    itIf(family === 'postgres')('counts a merge alike', async () => {
+    itIf(hasPostgresMerge(database.target))('counts a merge alike', async () => {
       const [, merged] = await compare(
         inOrder((db) => [
           db.insertInto('thing').values([row('a'), row('b')]),

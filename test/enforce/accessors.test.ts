@@ -3,7 +3,7 @@ import { DataTypes, literal } from 'sequelize'
 import { expect, it } from 'vitest'
 import { fromFinder, hydrate, upsert, withOptions } from '../../src/index.js'
 import { column, stored } from '../support/pets.js'
-import { itIf, modelKysely, onEveryEngine } from '../support/targets.js'
+import { hasPostgresMerge, itIf, modelKysely, onEveryEngine } from '../support/targets.js'
 import { openAccounts, seal } from './accounts.js'
 
 onEveryEngine('accessors', (database) => {
@@ -185,7 +185,7 @@ onEveryEngine('accessors', (database) => {
     },
   )
 
-  itIf(family === 'postgres')('runs setters in a merge', async () => {
+  itIf(hasPostgresMerge(database.target))('runs setters in a merge', async () => {
     const { db, Account } = await openAccounts(database)
     await db
       .mergeInto('account')

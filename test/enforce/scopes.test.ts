@@ -4,7 +4,7 @@ import { expect, it } from 'vitest'
 import { upsert, withOptions } from '../../src/index.js'
 import { eventually } from '../support/patience.js'
 import { column, stored } from '../support/pets.js'
-import { itIf, modelKysely, onEveryEngine } from '../support/targets.js'
+import { hasPostgresMerge, itIf, modelKysely, onEveryEngine } from '../support/targets.js'
 
 onEveryEngine('scopes', (database) => {
   const { family } = database.target
@@ -95,7 +95,7 @@ onEveryEngine('scopes', (database) => {
     expect(await names()).toEqual(['Bob', 'Cy'])
   })
 
-  itIf(family === 'postgres')('holds on both sides of a merge', async () => {
+  itIf(hasPostgresMerge(database.target))('holds on both sides of a merge', async () => {
     const { db, names } = await open()
     await db
       .mergeInto('member')

@@ -1,7 +1,7 @@
 import { DataTypes, Model, Sequelize } from 'sequelize'
 import { expect, it } from 'vitest'
 import { column, definePets, LONG_AGO, openPets, stored } from '../support/pets.js'
-import { itIf, modelKysely, onEveryEngine } from '../support/targets.js'
+import { isPostgresBefore, itIf, modelKysely, onEveryEngine } from '../support/targets.js'
 
 const sqlOf = (db: any, table: string) => db.deleteFrom(table).compile().sql
 
@@ -89,6 +89,8 @@ onEveryEngine('models as apps have them', (database) => {
 
   it('gives each row of an insert … select a UUID of its own', async () => {
     const { flags, insert, ids } = await openCopies(DataTypes.UUIDV4)
+    if (isPostgresBefore(database.target, 13))
+      return await expect(insert(flags)).rejects.toThrow(/column "id"/)
     for (const select of [flags, flags.distinct(), flags.union(flags)]) await insert(select)
     const version4 = /^[0-9a-f]{8}-[0-9a-f]{4}-4[0-9a-f]{3}-[89ab][0-9a-f]{3}-[0-9a-f]{12}$/
     expect(await ids()).toEqual(Array(3 + 2 + 2).fill(expect.stringMatching(version4)))

@@ -3,7 +3,7 @@ import { DataTypes, literal } from 'sequelize'
 import { expect, it, vi } from 'vitest'
 import { upsert, withOptions, withTransaction } from '../../src/index.js'
 import { column, LONG_AGO, openPets, stored } from '../support/pets.js'
-import { itIf, modelKysely, onEveryEngine } from '../support/targets.js'
+import { hasPostgresMerge, itIf, modelKysely, onEveryEngine } from '../support/targets.js'
 
 const recent = expect.toSatisfy((date: Date) => date > LONG_AGO)
 
@@ -182,7 +182,7 @@ onEveryEngine('writes', (database) => {
     ])
   })
 
-  itIf(family === 'postgres')(
+  itIf(hasPostgresMerge(database.target))(
     "returns the target's values where two tables have a name",
     async () => {
       const { db } = await openPets(database)
@@ -341,7 +341,7 @@ onEveryEngine('writes', (database) => {
     expect((await stored(Pet)).map((pet: any) => pet.name)).toEqual(['Tom', 'Sam'])
   })
 
-  itIf(family === 'postgres' || family === 'mssql')('maps a merge', async () => {
+  itIf(hasPostgresMerge(database.target) || family === 'mssql')('maps a merge', async () => {
     const { db, Person } = await openPets(database)
     const merge = db.mergeInto('person').using('pet', 'ownerId', 'person.id')
     await merge

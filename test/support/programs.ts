@@ -76,7 +76,8 @@ function install(conda: string) {
   console.error(`Installing ${conda} in ${homeOf(conda)}.`)
   rmSync(homeOf(conda), { recursive: true, force: true })
   const flags = ['--yes', '--quiet', '--override-channels', '--channel', 'conda-forge']
-  const create = ['create', ...flags, '--prefix', homeOf(conda), conda]
+  // An old Postgres needs the time zones, and does not ask for them.
+  const create = ['create', ...flags, '--prefix', homeOf(conda), conda, 'tzdata']
   const { status, stderr } = spawnSync('micromamba', create, { encoding: 'utf8' })
   if (status !== 0) throw new MissingProgram(`micromamba could not install ${conda}:\n${stderr}`)
   writeFileSync(markOf(conda), '')

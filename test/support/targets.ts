@@ -92,6 +92,11 @@ export const hasServer = (target: Target) => target.family !== 'sqlite'
 /** Only a server that the tests have started may be harmed. */
 export const hasOwnServer = (target: Target) => hasServer(target) && !target.isBorrowed
 export const isPostgres = (target: Target) => target.family === 'postgres'
+export const isPostgresBefore = (target: Target, major: number) =>
+  isPostgres(target) && parseInt(target.version!) < major
+/** `merge` came in 15, and its `returning` in 17. */
+export const hasPostgresMerge = (target: Target) =>
+  isPostgres(target) && !isPostgresBefore(target, 17)
 
 export function modelKysely(sequelize: Sequelize, models: object, config = {}) {
   return createKysely({ sequelize, models, ...usual, ...config }) as Kysely<any>

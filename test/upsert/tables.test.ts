@@ -148,9 +148,8 @@ onEveryEngine('upsert and the real table', (database) => {
 
   itIf(family === 'postgres')('finds a row by an id that is generated always', async () => {
     const { db, Member, run } = await open(member)
-    await run(
-      'alter table members alter id drop default, alter id add generated always as identity',
-    )
+    await run('drop sequence members_id_seq cascade')
+    await run('alter table members alter id add generated always as identity')
     await Member.bulkCreate([{ n: 0 }, { n: 0 }], { fields: ['n'] })
     await upsert(db, 'member', { id: 1, n: 5 })
     await upsert(db, 'member', [
