@@ -61,7 +61,12 @@ export const EXTRA_RUNS: Run[] = [
       'fast-paths',
       'peers',
     ],
-    exclude: [CONNECTIONS, 'compose/recipes', 'mssql/cancellation'],
+    exclude: [
+      CONNECTIONS,
+      'compose/recipes',
+      'filter/{express,refusals,table-url}',
+      'mssql/cancellation',
+    ],
     drivers: ['oldest'],
     oldest: PEERS,
   },

@@ -37,6 +37,10 @@ interface Place {
 
 const run = promisify(execFile)
 
+/** What an interrupted run has yet to clean up. The last goes first. */
+const atExit = new Set<() => void>()
+process.on('exit', () => [...atExit].reverse().forEach((cleanUp) => cleanUp()))
+
 /** `settings` are further flags of the server's program. */
 export function startServer(name: ServerName, ...settings: string[]): Promise<Server> {
   return start(name, async (place) => {
@@ -95,7 +99,8 @@ async function mysql({ program, folder, port }: Place, name: ServerName): Promis
 function flagsOfVersion(name: ServerName, program: string): string[] {
   const utf8 = '--character-set-server=utf8mb4'
   if (name === 'mariadb') return [utf8, '--debug-no-sync', '--innodb-log-file-size=32M']
-  const common = [utf8, '--innodb-flush-method=nosync', '--secure-file-priv=NULL']
+  const lean = ['--innodb-flush-method=nosync', '--performance-schema=OFF']
+  const common = [utf8, ...lean, '--secure-file-priv=NULL']
   if (name === 'mysql 5.7')
     return [...common, '--skip-sync-frm', `--lc-messages-dir=${join(program, '../../share/mysql')}`]
   // conda-forge's build has another default collation than Oracle's.
@@ -130,7 +135,11 @@ export function startPgBouncer(serverUrl: string): Promise<Server> {
 async function start(name: ProgramName, prepare: (place: Place) => Promise<Launch>) {
   const program = programPath(name)
   const folder = mkdtempSync(join(tmpdir(), 'bridge-server-'))
-  const remove = () => rmSync(folder, { recursive: true, force: true })
+  const remove = () => {
+    atExit.delete(remove)
+    rmSync(folder, { recursive: true, force: true, maxRetries: 5 })
+  }
+  atExit.add(remove)
   try {
     if (unprivileged.uid) chownSync(folder, unprivileged.uid, unprivileged.gid)
     const server = await supervise(
@@ -150,7 +159,7 @@ async function supervise(program: string, launch: Launch): Promise<Server> {
   const isAlive = () => child.exitCode === null && child.signalCode === null
   const kill = () => void child.kill(stopSignal)
   const halt = async () => {
-    process.off('exit', kill)
+    atExit.delete(kill)
     if (!isAlive()) return
     kill()
     await once(child, 'exit')
@@ -159,7 +168,7 @@ async function supervise(program: string, launch: Launch): Promise<Server> {
     let log = ''
     child = spawn(program, flags, { ...options, stdio: ['ignore', 'ignore', 'pipe'] })
     child.stderr!.on('data', (text) => (log = (log + text).slice(-2000)))
-    process.on('exit', kill)
+    atExit.add(kill)
     for (let attempt = 0; ; attempt++) {
       try {
         return void (await serverVersion(url))
