@@ -11,6 +11,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { promisify } from 'node:util'
 import { createConnection } from 'mysql2/promise'
 import pg from 'pg'
+import { leftovers } from './leftovers.js'
 import { isRoot, programPath, unprivileged, type ProgramName } from './programs.js'
 
 export interface Server {
@@ -36,10 +37,6 @@ interface Place {
 }
 
 const run = promisify(execFile)
-
-/** What an interrupted run has yet to clean up. The last goes first. */
-const atExit = new Set<() => void>()
-process.on('exit', () => [...atExit].reverse().forEach((cleanUp) => cleanUp()))
 
 /** `settings` are further flags of the server's program. */
 export function startServer(name: ServerName, ...settings: string[]): Promise<Server> {
@@ -135,11 +132,11 @@ export function startPgBouncer(serverUrl: string): Promise<Server> {
 async function start(name: ProgramName, prepare: (place: Place) => Promise<Launch>) {
   const program = programPath(name)
   const folder = mkdtempSync(join(tmpdir(), 'bridge-server-'))
+  leftovers.folders.add(folder)
   const remove = () => {
-    atExit.delete(remove)
-    rmSync(folder, { recursive: true, force: true, maxRetries: 5 })
+    rmSync(folder, { recursive: true, force: true })
+    leftovers.folders.delete(folder)
   }
-  atExit.add(remove)
   try {
     if (unprivileged.uid) chownSync(folder, unprivileged.uid, unprivileged.gid)
     const server = await supervise(
@@ -157,18 +154,16 @@ async function supervise(program: string, launch: Launch): Promise<Server> {
   const { url, flags, options, stopSignal } = launch
   let child: ChildProcess
   const isAlive = () => child.exitCode === null && child.signalCode === null
-  const kill = () => void child.kill(stopSignal)
   const halt = async () => {
-    atExit.delete(kill)
     if (!isAlive()) return
-    kill()
+    child.kill(stopSignal)
     await once(child, 'exit')
   }
   const begin = async () => {
     let log = ''
     child = spawn(program, flags, { ...options, stdio: ['ignore', 'ignore', 'pipe'] })
     child.stderr!.on('data', (text) => (log = (log + text).slice(-2000)))
-    atExit.add(kill)
+    leftovers.servers.add(child)
     for (let attempt = 0; ; attempt++) {
       try {
         return void (await serverVersion(url))
