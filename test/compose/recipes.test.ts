@@ -20,20 +20,22 @@ onEveryEngine(
   (database) => {
     const { family } = database
     const recipes: any = {}
-    let folder: string, sequelize: Sequelize
+    let sequelize: Sequelize, folder: string, use: (db: unknown) => void
 
     // The page's own code runs, with its two imports pointed at this engine.
     beforeAll(async () => {
-      sequelize = new Sequelize({ ...database.options, logging: false, models: [Person, Pet, Tag] })
       folder = mkdtempSync(join(import.meta.dirname, '.recipes-'))
       writeFileSync(join(folder, 'models.ts'), "export * from '../../../examples/start/models.js'")
       writeFileSync(
         join(folder, 'db.ts'),
         'export let db; export const use = (given) => (db = given)',
       )
-      const { use } = await import(join(folder, 'db.ts'))
-      const models = { person: Person, pet: Pet, tag: Tag }
-      use(modelKysely(sequelize, models))
+      use = (await import(join(folder, 'db.ts'))).use
+    })
+
+    database.setUp(async () => {
+      sequelize = new Sequelize({ ...database.options, logging: false, models: [Person, Pet, Tag] })
+      use(modelKysely(sequelize, { person: Person, pet: Pet, tag: Tag }))
       for (const [index, code] of blocks.entries()) {
         const file = join(folder, `recipe-${index}.ts`)
         writeFileSync(file, code)
