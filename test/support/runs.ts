@@ -35,6 +35,7 @@ export const EXTRA_RUNS: Run[] = [
     include: [
       '{associations,compose,dialect,enforce,filter,models,upsert}/*',
       'schema/{migrated,property}',
+      'messages',
     ],
     exclude: [
       CONNECTIONS,
@@ -71,10 +72,14 @@ export const EXTRA_RUNS: Run[] = [
     oldest: PEERS,
   },
   {
-    // The oldest Kysely cannot abort a query, so the oldest drivers do that with the current one.
+    // The oldest Kysely cannot abort a query or mark a failed commit. Such tests get the current one.
     name: 'oldest drivers',
     engines: [...USUAL, 'mariadb by mysql2'],
-    include: ['dialect/{streams,replicas,mysql-server}', 'mssql/{cancellation,streams}', 'peers'],
+    include: [
+      'dialect/{streams,replicas,pgbouncer,parity,transactions,mysql-*}',
+      'mssql/{cancellation,streams}',
+      'peers',
+    ],
     drivers: ['oldest'],
     oldest: PEERS.filter((name) => name !== 'kysely'),
   },
