@@ -4,7 +4,7 @@ import type { Transaction } from 'sequelize'
 import { expect, it } from 'vitest'
 import { getTransaction, withTransaction } from '../../src/index.js'
 import { openItems } from '../support/items.js'
-import { itIf, onEveryEngine } from '../support/targets.js'
+import { onEveryEngine } from '../support/targets.js'
 
 type Side = 'orm' | 'kysely'
 type Step =
@@ -101,45 +101,48 @@ onEveryEngine('interleaving', (database) => {
     )
   })
 
-  itIf(!database.target.isBorrowed)('keeps the total over 2,000 concurrent transfers', async () => {
-    const { sequelize, db, Item } = await openItems(database, {
-      pool: { max: 10, acquire: 280_000 },
-    })
-    const balances = Array<number>(20).fill(1000)
-    await Item.bulkCreate(balances.map((amount) => ({ amount })))
-    const account = fc.integer({ min: 1, max: balances.length })
-    const transfers = fc.sample(fc.tuple(account, account, fc.integer({ min: -50, max: 50 })), {
-      seed: 4,
-      numRuns: 2000,
-    })
+  it.skipIf(database.target.isBorrowed)(
+    'keeps the total over 2,000 concurrent transfers',
+    async () => {
+      const { sequelize, db, Item } = await openItems(database, {
+        pool: { max: 10, acquire: 280_000 },
+      })
+      const balances = Array<number>(20).fill(1000)
+      await Item.bulkCreate(balances.map((amount) => ({ amount })))
+      const account = fc.integer({ min: 1, max: balances.length })
+      const transfers = fc.sample(fc.tuple(account, account, fc.integer({ min: -50, max: 50 })), {
+        seed: 4,
+        numRuns: 2000,
+      })
 
-    const outcomes = await Promise.allSettled(
-      transfers.map(async ([one, other, amount], index) => {
-        // Locking in the order of the ids rules out deadlocks, so every outcome is known.
-        const [from, to] = [Math.min(one, other), Math.max(one, other)]
-        const move = async (trx: Kysely<any>, transaction: Transaction) => {
-          await Item.decrement({ amount }, { where: { id: from }, transaction })
-          if (index % 7 === 0) throw undo
-          await trx
-            .updateTable('item')
-            .set((eb) => ({ amount: eb('amount', '+', amount) }))
-            .where('id', '=', to)
-            .execute()
-          if (index % 11 === 0) throw undo
-        }
-        await (index % 2
-          ? sequelize.transaction((transaction) =>
-              move(withTransaction(db, transaction), transaction),
-            )
-          : db.transaction().execute(async (trx) => move(trx, await getTransaction(trx))))
-        balances[from - 1]! -= amount
-        balances[to - 1]! += amount
-      }),
-    )
+      const outcomes = await Promise.allSettled(
+        transfers.map(async ([one, other, amount], index) => {
+          // Locking in the order of the ids rules out deadlocks, so every outcome is known.
+          const [from, to] = [Math.min(one, other), Math.max(one, other)]
+          const move = async (trx: Kysely<any>, transaction: Transaction) => {
+            await Item.decrement({ amount }, { where: { id: from }, transaction })
+            if (index % 7 === 0) throw undo
+            await trx
+              .updateTable('item')
+              .set((eb) => ({ amount: eb('amount', '+', amount) }))
+              .where('id', '=', to)
+              .execute()
+            if (index % 11 === 0) throw undo
+          }
+          await (index % 2
+            ? sequelize.transaction((transaction) =>
+                move(withTransaction(db, transaction), transaction),
+              )
+            : db.transaction().execute(async (trx) => move(trx, await getTransaction(trx))))
+          balances[from - 1]! -= amount
+          balances[to - 1]! += amount
+        }),
+      )
 
-    const expected = transfers.map((_, index) => (index % 7 && index % 11 ? undefined : undo))
-    expect(outcomes.map((outcome: any) => outcome.reason)).toEqual(expected)
-    expect((await Item.findAll({ order: ['id'] })).map(({ amount }) => amount)).toEqual(balances)
-    expect(Number(await Item.sum('amount'))).toBe(20_000)
-  })
+      const expected = transfers.map((_, index) => (index % 7 && index % 11 ? undefined : undo))
+      expect(outcomes.map((outcome: any) => outcome.reason)).toEqual(expected)
+      expect((await Item.findAll({ order: ['id'] })).map(({ amount }) => amount)).toEqual(balances)
+      expect(Number(await Item.sum('amount'))).toBe(20_000)
+    },
+  )
 })

@@ -30,7 +30,8 @@ onEveryEngine(
       db = plainKysely(sequelize)
       reader = withOptions(db, { useMaster: false })
     })
-    afterAll(() => replica.drop())
+    // The replicated instance holds connections to both.
+    afterAll(() => database.close().then(() => replica.drop()))
 
     it('reads from a replica only on request', async () => {
       expect(await source(select(db))).toBe('writer')

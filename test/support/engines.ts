@@ -26,7 +26,7 @@ export const ENGINES: Record<string, Engine> = {
 export interface RunningServer {
   readonly url: string
   readonly version: string
-  /** It was given by a URL, so no test may restart it, kill its sessions or put it under load. */
+  /** It was given by a URL, so no test may restart it or put it under load. */
   readonly isBorrowed: boolean
 }
 

@@ -3,7 +3,7 @@
 import { execFileSync } from 'node:child_process'
 import { join } from 'node:path'
 import type { TestProject } from 'vitest/node'
-import { engineNames, ENGINES, isChosen, type RunningServer } from './engines.js'
+import { chosenEngines, engineNames, ENGINES, isChosen, type RunningServer } from './engines.js'
 import { MissingProgram } from './programs.js'
 import { serverVersion, startServer, type Server, type ServerName } from './servers.js'
 
@@ -37,11 +37,17 @@ export default async function setUp({ vitest }: TestProject) {
       if (!url && name === 'mssql') throw new MissingProgram('It cannot be started here.')
       if (!url) url = started[started.push(await startServer(name as ServerName)) - 1]!.url
     } catch (error) {
-      if (!(error instanceof MissingProgram) || env.REQUIRE_EVERY_ENGINE) throw error
+      const isRequired = env.REQUIRE_EVERY_ENGINE || chosenEngines.length > 0
+      if (isRequired || !(error instanceof MissingProgram)) throw error
       const way = URL_VARIABLES[name] ? ` You can also set ${URL_VARIABLES[name]}.` : ''
       return void skipped.push(`SKIPPED: every test on ${name}. ${error.message}${way}`)
     }
-    running[name] = { url, isBorrowed, version: name === 'mssql' ? '' : await serverVersion(url) }
+    const unreachable = (cause: unknown) => {
+      throw new Error(`No ${name} server answers at ${URL_VARIABLES[name]}.`, { cause })
+    }
+    const version = name === 'mssql' ? '' : await serverVersion(url).catch(unreachable)
+    running[name] = { url, isBorrowed, version }
+    if (isBorrowed) skipped.push(`SKIPPED: the fault and load tests at ${URL_VARIABLES[name]}.`)
   }
 
   const stop = async () => {

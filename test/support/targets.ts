@@ -63,9 +63,10 @@ export function onEveryEngine(
   body: (database: TestDatabase) => void,
   only: (target: Target) => boolean = () => true,
 ) {
-  for (const target of targets.filter(only)) {
+  for (const target of targets) {
+    if (!only({ ...target, isBorrowed: false })) continue
     const name = `${title} on ${target.name}`
-    if (!isChosen(target.name) || (target.server && !target.url)) {
+    if (!only(target) || !isChosen(target.name) || (target.server && !target.url)) {
       it.skip(name, () => {})
       continue
     }
