@@ -1,6 +1,7 @@
 import { CompiledQuery, type QueryResult } from 'kysely'
 import type { Command } from '../engines/engine.js'
 import { extended, type Row } from '../util/objects.js'
+import { endingOnAbort } from './execution/abortable-stream.js'
 import { Attempt } from './execution/attempt.js'
 import { execute, run } from './execution/execute.js'
 import { loadingStream } from './execution/loading-stream.js'
@@ -26,7 +27,9 @@ export class BridgeConnection extends LazyConnection implements ConnectionWithOp
     options?: Abortable,
   ): AsyncIterableIterator<QueryResult<R>> {
     const open = planOf(compiled).load ? loadingStream : stream
-    return open(this, compiled, chunkSize, options?.signal) as AsyncGenerator<QueryResult<R>>
+    const signal = options?.signal
+    const chunks = open(this, compiled, chunkSize, signal) as AsyncGenerator<QueryResult<R>>
+    return signal ? endingOnAbort(this, chunks, signal) : chunks
   }
 
   override send(command: Command, target: Target): Promise<QueryResult<Row>> {

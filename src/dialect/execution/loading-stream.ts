@@ -28,8 +28,7 @@ export async function* loadingStream(
     }
   } catch (error) {
     hasFailed = true
-    // Kysely has already rejected with the signal's reason.
-    if (!signal?.aborted) throw error
+    throw error
   } finally {
     connection.isBetweenChunks = false
     await (hasFailed || signal?.aborted ? own?.rollback() : own?.commit())

@@ -50,8 +50,6 @@ export async function* stream(
   } catch (error) {
     await source?.close().catch(ignore)
     source = undefined
-    // Kysely has already rejected with the signal's reason.
-    if (signal?.aborted) return
     // `BlockingSource` chains its reads, so the error's stack lacks the caller. It is taken again.
     if (driverErrorOf(error) !== error) withCallerStack(error as Error)
     throw error
