@@ -97,7 +97,11 @@ export async function withControlConnection<T>(
   const config = serverConfigOf(sequelize, raw, address)
   // Apps fetch short-lived passwords in this hook.
   await internals.runHooks('beforeConnect', config)
-  const control = await manager.connect(config)
+  // Sequelize takes a lost connection out of the pool. With replicas, that throws for one not in it.
+  const poolless = Object.create(manager, {
+    pool: { value: { destroy: ignore } },
+  }) as typeof manager
+  const control = await poolless.connect(config)
   try {
     return await use(control)
   } finally {
