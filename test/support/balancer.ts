@@ -3,12 +3,26 @@ import { connect, createServer, type Socket } from 'node:net'
 import { onTestFinished } from 'vitest'
 import { freePort } from './servers.js'
 
-/** A load balancer on loopback, for the current test. New connections go to the port in `to`. */
+/** A load balancer on loopback, for the current test. */
 export async function startBalancer(to: number) {
-  const balancer = { port: await freePort(), to }
   const sockets = new Set<Socket>()
-  const server = createServer((client) => {
+  const balancer = {
+    port: await freePort(),
+    /** The port that new connections go to. */
+    to,
+    /** A connection is reset when its client sends such text. */
+    resetsAt: undefined as RegExp | undefined,
+    /** New connections are accepted and never answered. */
+    isSilent: false,
+    /** The open connections stay open, and nothing more crosses them. */
+    dropPackets() {
+      for (const socket of sockets) socket.unpipe().removeAllListeners('close').resume()
+    },
+  }
+  const server = createServer({ allowHalfOpen: true }, (client) => {
+    if (balancer.isSilent) return void sockets.add(client.on('error', () => {}))
     const upstream = connect(balancer.to, '127.0.0.1')
+    client.on('data', (data) => balancer.resetsAt?.test(`${data}`) && client.resetAndDestroy())
     for (const [one, other] of [
       [client, upstream],
       [upstream, client],

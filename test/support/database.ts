@@ -94,13 +94,14 @@ export class TestDatabase {
     for (const handle of handles) if (handle.open) handle.interrupt()
     // A connection that is never given back keeps `close` waiting.
     for (const sequelize of instances) sequelize.close().catch(() => {})
-    await this.#endSessions()
+    await this.endSessions()
     // What the test prints on its way out is then not blamed on the next one.
     await sleep(1000)
     await this.drop()
   }
 
-  async #endSessions() {
+  /** Also those that sleep on, after their client has gone. */
+  async endSessions() {
     const { family, name } = this
     if (family !== 'postgres' && family !== 'mysql') return
     await this.#administer(async (admin) => {

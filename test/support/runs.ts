@@ -65,6 +65,7 @@ export const EXTRA_RUNS: Run[] = [
     exclude: [
       CONNECTIONS,
       'compose/recipes',
+      'dialect/aborts',
       'filter/{express,refusals,table-url}',
       'mssql/cancellation',
     ],
@@ -76,7 +77,7 @@ export const EXTRA_RUNS: Run[] = [
     name: 'oldest drivers',
     engines: [...USUAL, 'mariadb by mysql2'],
     include: [
-      'dialect/{streams,replicas,pgbouncer,parity,transactions,mysql-*}',
+      'dialect/{aborts,streams,replicas,pgbouncer,parity,transactions,mysql-*}',
       'mssql/{cancellation,streams}',
       'peers',
     ],

@@ -4,6 +4,7 @@ import { withControlConnection } from '../../sequelize/pool.js'
 import type { Row } from '../../util/objects.js'
 import { connectionState } from '../connection-state.js'
 import type { Interruption } from '../engine.js'
+import { killThenCut } from '../kill.js'
 import type { MysqlClient } from './client.js'
 
 // Cloned containers can share the first three. The others are the network card and the start time.
@@ -34,23 +35,29 @@ export async function interrupt(
   raw: RawConnection,
   { mode, needsSession, isRunning }: Interruption,
 ): Promise<void> {
-  const server = await stateOfClient(raw).server
-  const kill = (): Promise<boolean> => {
-    const { address, threadId } = clientOf(raw)
-    const sql = `kill ${mode === 'kill' ? 'connection' : 'query'} ${threadId}`
-    return withControlConnection(sequelize, raw, address, async (control) => {
+  const client = clientOf(raw)
+  const { address, threadId } = client
+  const sql = `kill ${mode === 'kill' ? 'connection' : 'query'} ${threadId}`
+  const kill = async (isWanted: () => boolean): Promise<boolean> => {
+    const server = await stateOfClient(raw).server
+    const sendOn = async (control: RawConnection): Promise<boolean> => {
       if ((await serverOf(clientOf(control))) !== server) return false
-      if (isRunning()) await clientOf(control).query(sql, 'counts')
+      if (isWanted()) await clientOf(control).query(sql, 'counts')
       return true
-    })
+    }
+    for (let attempt = 0; server && attempt < CONTROL_ATTEMPTS && isWanted(); attempt++) {
+      if (await withControlConnection(sequelize, raw, address, sendOn).catch(() => false))
+        return true
+    }
+    return false
   }
-  for (let attempt = 0; server && attempt < CONTROL_ATTEMPTS && isRunning(); attempt++) {
-    if (await kill().catch(() => false)) return
+  const cut = (): void => {
+    stateOfClient(raw).isCut = true
+    client.cut(new Error('The connection was closed to stop its statement.'))
   }
+  if (mode === 'kill') return await killThenCut(kill, cut, isRunning)
   // A cancel must not cost a transaction or a session, so there the statement runs to its end.
-  if (!isRunning() || (mode === 'cancel' && needsSession)) return
-  stateOfClient(raw).isCut = true
-  clientOf(raw).cut(new Error('The connection was closed to stop its statement.'))
+  if (!(await kill(isRunning)) && isRunning() && !needsSession) cut()
 }
 
 /** Undefined behind a proxy that numbers its sessions itself, or if the server will not say. */

@@ -15,7 +15,10 @@ const MAX_OK_PACKET_BYTES = 4096
 interface MariadbConnection {
   readonly threadId: number
   readonly info: { readonly status: number }
-  readonly __tests: { getSocket(): Socket; getCollation(): { charset: string } | undefined }
+  readonly __tests: {
+    getSocket(): Socket | undefined
+    getCollation(): { charset: string } | undefined
+  }
   query(options: object): Promise<Row[] | Omit<OkPacket, 'info' | 'serverStatus'>>
   queryStream(options: object): Readable
   destroy(): void
@@ -36,7 +39,7 @@ export class MariadbClient implements MysqlClient {
 
   get address(): ServerConfig {
     const socket = this.#connection.__tests.getSocket()
-    return { host: socket.remoteAddress, port: socket.remotePort }
+    return { host: socket?.remoteAddress, port: socket?.remotePort }
   }
 
   get serverStatus(): number {
@@ -81,6 +84,6 @@ export class MariadbClient implements MysqlClient {
 
   /** The driver's own `destroy` would send a `kill` through a new connection, to whichever server. */
   cut(cause: Error): void {
-    this.#connection.__tests.getSocket().destroy(cause)
+    this.#connection.__tests.getSocket()?.destroy(cause)
   }
 }

@@ -3,6 +3,7 @@ import { withControlConnection } from '../../sequelize/pool.js'
 import { dialectOption } from '../../sequelize/settings.js'
 import { fromCallback } from '../../util/promises.js'
 import type { Interruption } from '../engine.js'
+import { killThenCut } from '../kill.js'
 import { lastResult, send, stateOfClient, type PgClient, type PgConnection } from './client.js'
 
 const CANCEL_TIMEOUT_MS = 10_000
@@ -29,13 +30,15 @@ export async function interrupt(
 ): Promise<void> {
   const { connection, native } = client
   if (!connection) return await fromCallback((done) => native!.cancel(done))
-  if (mode === 'kill' && (await terminate(sequelize, client, isRunning).catch(() => false))) return
-  try {
-    await requestCancel(sequelize, client, connection, isRunning)
-  } finally {
-    // With no error before the close, older versions of pg would hang in `end()`.
-    if (mode === 'kill') connection.stream.destroy(new Error('Connection terminated by a kill'))
+  if (mode === 'cancel') return await requestCancel(sequelize, client, connection, isRunning)
+  const kill = async (isWanted: () => boolean): Promise<void> => {
+    const isDone = await terminate(sequelize, client, isWanted).catch(() => false)
+    if (!isDone) await requestCancel(sequelize, client, connection, isWanted)
   }
+  // With no error before the close, older versions of pg would hang in `end()`.
+  const cut = (): void =>
+    void connection.stream.destroy(new Error('Connection terminated by a kill'))
+  await killThenCut(kill, cut, isRunning)
 }
 
 /** A function can catch a cancel, but not this. It answers false unless the server is the session's. */
