@@ -17,7 +17,7 @@ interface Mysql2Connection extends EventEmitter {
     ServerConfig & { readonly clientFlags: number; readonly charsetNumber: number }
   readonly clientEncoding: string
   readonly stream: Socket
-  query(sql: string, values: [], callback?: Callback<Row[] | OkPacket>): Mysql2Command
+  query(sql: string, values: [], callback: Callback<Row[] | OkPacket>): Mysql2Command
   pause(): void
   resume(): void
   destroy(): void
@@ -69,14 +69,18 @@ export class Mysql2Client implements MysqlClient {
   stream(sql: string): RowQueue {
     const connection = this.#connection
     const queue = new RowQueue(connection)
+    // Tracing libraries wrap the callback, to end their span there. With a callback mysql2 would
+    // collect all rows, so it is taken off the command and called from here.
+    const command = this.#start(sql, 'either', (error) => queue.end(error))
+    const { onResult } = command
+    command.onResult = undefined
     const end = (error?: Error): void => {
       connection.off('error', end)
-      queue.end(error)
+      if (!queue.isEnded) onResult!(error)
     }
     // Without a callback, a lost connection is reported only on the connection.
-    connection.on('error', end)
+    if (!queue.isEnded) connection.on('error', end)
     let hasColumns = false
-    const command = this.#start(sql, 'either')
     command.on('fields', (fields: unknown) => (hasColumns = fields !== undefined))
     command.on('result', (row: Row) => hasColumns && queue.push(isTextRow(row) ? plain(row) : row))
     command.on('error', end).on('end', end)
@@ -91,7 +95,7 @@ export class Mysql2Client implements MysqlClient {
     this.#connection.stream.destroy(cause)
   }
 
-  #start(sql: string, expected: Expected, callback?: Callback<Row[] | OkPacket>): Mysql2Command {
+  #start(sql: string, expected: Expected, callback: Callback<Row[] | OkPacket>): Mysql2Command {
     // The empty list keeps mysql2 from looking for placeholders, named ones too.
     const command = this.#connection.query(sql, [], callback)
     if (expected !== 'counts') this.#shortcut(this.#connection.config, command)

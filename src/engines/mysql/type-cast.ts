@@ -14,6 +14,7 @@ export interface Mysql2Config {
 }
 
 export interface Mysql2Command extends EventEmitter {
+  onResult: ((error?: Error) => void) | undefined
   readonly options?: { typeCast: unknown; dateStrings: unknown; timezone: unknown }
 }
 

@@ -7,6 +7,8 @@ import type { Restore } from './search-path.js'
 
 interface PgCursor {
   readonly state: string
+  name?: string
+  callback?: Callback<void>
   handleError: (error: Error) => void
   on(event: 'error', listener: (error: Error) => void): unknown
   read(count: number, callback: Callback<Row[]>): void
@@ -77,8 +79,10 @@ export function openPortal(
   client.on('error', fail).connection?.on('errorMessage', fail)
   // After a `query_timeout` between reads, the next would look like the end of the rows.
   cursor.on('error', fail)
-  // On a `query_timeout`, older versions of pg call this without looking whether it is there.
-  client.query(Object.assign(cursor, { callback: ignore }))
+  // To add a comment, OpenTelemetry copies a query that has no name, and a copy is no cursor.
+  cursor.name = ''
+  // pg keeps this as the cursor's `callback`. Tracing libraries wrap it, to end their span there.
+  client.query(cursor, ignore)
 
   return {
     blocksConnection: true,
@@ -88,6 +92,7 @@ export function openPortal(
         await call<void>((callback) => cursor.close(callback))
       } finally {
         client.off('error', fail).connection?.off('errorMessage', fail)
+        cursor.callback?.(failure)
         await restore?.()
       }
     },
