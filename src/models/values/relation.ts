@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto'
 import type { AliasNode, OperationNode, ParensNode, RawNode, TableNode } from 'kysely'
 import { noteNode, noteOf } from '../../dialect/index.js'
 import type { AnyModel } from '../../sequelize/models.js'
@@ -85,8 +86,16 @@ export function seenThrough(
   }
   const { row } = column
   if (!row) return column
-  const id = JSON.stringify([name, row.id])
+  const id = rowIdOf([name, row.id])
   return { ...column, row: { id, table: row.table, isOptional: isOptional ?? row.isOptional } }
+}
+
+const LONGEST_ROW_ID = 100
+
+/** The id of a row that is made from others. Unless long ones were hashed, each level would double it. */
+export function rowIdOf(parts: readonly (string | undefined)[]): string {
+  const id = JSON.stringify(parts)
+  return id.length > LONGEST_ROW_ID ? createHash('sha256').update(id).digest('base64') : id
 }
 
 export function getterOf({ attribute, row, mixedGetter }: Column): Attribute | undefined {

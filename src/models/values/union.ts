@@ -1,6 +1,6 @@
 import type { OperationNode, RawNode, ValueNode } from 'kysely'
 import { unwrap } from '../../util/nodes.js'
-import { getterOf, type Column, type Relation } from './relation.js'
+import { getterOf, rowIdOf, type Column, type Relation } from './relation.js'
 
 /** A union's columns are named by its first branch, and typed by any. */
 export function unite(first: Relation, other: Relation): Relation {
@@ -32,7 +32,8 @@ export function unite(first: Relation, other: Relation): Relation {
           (side.attribute ? side.attribute.definition !== one?.definition : !holdsOnlyNulls(side)),
       ),
       clash: column.clash ?? (differs && typed.length > 1 ? another : sides[1]!.clash),
-      origins: sides.flatMap((side) => side.origins ?? []),
+      // Both sides may read one CTE.
+      origins: [...new Set(sides.flatMap((side) => side.origins ?? []))],
     }
   })
   return { columns, isOpen: false }
@@ -46,7 +47,7 @@ function unitedRow(sides: readonly Column[]): Pick<Column, 'row' | 'mixedGetter'
     (side) => side.row && side.attribute?.definition === attribute?.definition,
   )
   if (!row || !isAlike) return { mixedGetter: sides.map(getterOf).find(Boolean) }
-  const id = JSON.stringify(sides.map((side) => side.row?.id))
+  const id = rowIdOf(sides.map((side) => side.row?.id))
   return { row: { ...row, id, isOptional: sides.some((side) => !side.row || side.row.isOptional) } }
 }
 
