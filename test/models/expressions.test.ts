@@ -85,6 +85,22 @@ onEveryEngine(
       },
     )
 
+    itIf(driverReadsJson(database.target))(
+      'can be in a union beside a column with no name, except on MySQL 5.7',
+      async () => {
+        const { db } = opened.at(-1)!
+        const first = db
+          .selectFrom('t')
+          .select(['doc', sql`7`])
+          .where('id', '=', 1)
+        const docs = async () => await column(first.unionAll(first), 'doc')
+        if (database.target.lacksCtes)
+          return await expect(docs()).rejects.toThrow(/a name of its own/)
+        const [doc] = await column(first, 'doc')
+        expect(await docs()).toEqual([doc, doc])
+      },
+    )
+
     it('can be in a union that is correlated, inserted or mixed with text', async () => {
       const { db, Doc } = opened.at(-1)!
       const same = db.selectFrom('t as u').selectAll().whereRef('u.id', '=', 't.id')

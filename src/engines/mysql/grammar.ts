@@ -17,7 +17,6 @@ const RANDOM_UUID = `lower(concat(${randomUuidPieces('random_bytes', 'floor(rand
 
 const MAX_PRECISION = 65
 const MAX_SCALE = 30
-const FIRST_MARIADB_VERSION = 10
 
 export function mysqlGrammar(sequelize: Sequelize): Grammar {
   return {
@@ -38,8 +37,7 @@ export function mysqlGrammar(sequelize: Sequelize): Grammar {
       parameter: AS_JSON,
       path: AS_JSON,
       comparesOneByOne: true,
-      isLostInUnions: () =>
-        sequelize.getDialect() === 'mysql' && serverMajorVersion(sequelize) < FIRST_MARIADB_VERSION,
+      isLostInUnions: () => sequelize.getDialect() === 'mysql' && serverMajorVersion(sequelize) < 8,
     },
   }
 }

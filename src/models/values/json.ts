@@ -99,7 +99,8 @@ export function withJsonRestored(
   if (isOpen || names.has(undefined) || names.size < columns.length) {
     throw new Error(
       'On MySQL, a union with a JSON attribute needs a name of its own for every column. ' +
-        'List the columns, with aliases where two have the same name.',
+        'List the columns, with aliases where two have the same name. MySQL 8 and MariaDB do not ' +
+        'need that, once Sequelize has connected and so knows the version.',
     )
   }
   const { with: ctes, orderBy, limit, offset, explain, ...branches } = union
