@@ -35,6 +35,8 @@ export interface KeySyntax {
   /** Around a key of that table, where it is compared. */
   readonly operand?: Template
   hasWindows(sequelize: Sequelize): boolean
+  /** What follows the order in the window of `row_number()`. */
+  rankFrame?(sequelize: Sequelize): string
 }
 
 export const KEYS = 'include_keys'
@@ -117,6 +119,9 @@ const mysql: KeySyntax = {
   hasWindows: (sequelize) =>
     serverMajorVersion(sequelize) >= 8 &&
     (serverMajorVersion(sequelize) !== 10 || !isServerBefore(sequelize, 10, 2)),
+  // The default frame of MySQL 9 takes no order such as `rand()`. MariaDB allows no frame there.
+  rankFrame: (sequelize) =>
+    serverMajorVersion(sequelize) === 9 ? ' rows unbounded preceding' : '',
 }
 
 const sqlite: KeySyntax = {

@@ -109,6 +109,12 @@ onEveryEngine('include', (database) => {
     expect(await pets((own: any) => order(own).limit(2))).toBe('Ada(Zed Tom) Bob(Max) Dee()')
   })
 
+  it('limits in a random order', async () => {
+    const random = sql.raw({ mysql: 'rand()', mssql: 'newid()' }[target.family] ?? 'random()')
+    const two = (own: any) => own.select('name').orderBy(random).limit(2)
+    expect(await pets(two)).toMatch(/^Ada\((Rex|Tom|Zed) (?!\1)(Rex|Tom|Zed)\) Bob\(Max\) Dee\(\)$/)
+  })
+
   it('groups, and removes duplicates, within each parent', async () => {
     const kinds = (own: any) => own.select('species').orderBy('species')
     expect(await pets((own: any) => kinds(own).distinct())).toBe('Ada(cat dog) Bob(dog) Dee()')

@@ -96,7 +96,10 @@ export class ChildSelect {
       where: whereWith(where, [condition]),
     })
     const isRanked = this.#page && !this.pageToCut
-    const query = isRanked ? ranked(linked, parent, this.#page, this.#anyOrder(parent)) : linked
+    const frame = syntax.rankFrame?.(context.catalog.sequelize)
+    const query = isRanked
+      ? ranked(linked, parent, this.#page, this.#anyOrder(parent), frame)
+      : linked
     return context.compiler.compileQuery(query, createQueryId())
   }
 

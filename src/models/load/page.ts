@@ -112,6 +112,7 @@ export function ranked(
   parent: OperationNode,
   { start, end }: Page,
   fallback: readonly OperationNode[],
+  frame = '',
 ): SelectQueryNode {
   // Of two columns with one name, the row keeps the last.
   const outputs = new Map(selections!.map(({ selection: one }) => [nameOf(one)!, one]))
@@ -124,7 +125,7 @@ export function ranked(
   }
   const order = orderBy?.items.map((item) => ({ ...item, orderBy: spelledOut(item.orderBy) }))
   const number = raw(
-    ['row_number() over (partition by ', ' order by ', ')'],
+    ['row_number() over (partition by ', ' order by ', `${frame})`],
     [parent, joined(order ?? fallback, ', ')],
   )
   const numbered = {
