@@ -4,6 +4,8 @@ export type Unlock = () => void
 export interface LockOptions {
   /** Rejects a waiter that has waited for this long. */
   readonly timeout?: { readonly ms: number; readonly error: () => Error }
+  /** A wait that times out starts again if the lock has changed hands in the meantime. */
+  readonly waitsWhileMoving?: boolean
   /** Lets the next waiter past a holder that has kept it waiting for this long. */
   readonly patienceMs?: number
 }
@@ -23,6 +25,7 @@ export class Lock {
   #holders = 0
   /** Goes up when holders are passed over, so that their `Unlock` no longer counts. */
   #generation = 0
+  #admitted = 0
   #first: Waiter | undefined
   #last: Waiter | undefined
   #patience: NodeJS.Timeout | undefined
@@ -57,13 +60,7 @@ export class Lock {
   #wait(): Promise<Unlock> {
     return new Promise((admit, reject) => {
       const waiter: Waiter = { admit }
-      const { timeout } = this.#options
-      if (timeout) {
-        waiter.timer = setTimeout(() => {
-          waiter.admit = undefined
-          reject(timeout.error())
-        }, timeout.ms)
-      }
+      this.#startTimeout(waiter, reject)
       if (this.#last) this.#last.next = waiter
       else this.#first = waiter
       this.#last = waiter
@@ -72,12 +69,24 @@ export class Lock {
     })
   }
 
+  #startTimeout(waiter: Waiter, reject: (error: Error) => void): void {
+    const { timeout, waitsWhileMoving } = this.#options
+    if (!timeout) return
+    const admitted = this.#admitted
+    waiter.timer = setTimeout(() => {
+      if (waitsWhileMoving && this.#admitted > admitted) return this.#startTimeout(waiter, reject)
+      waiter.admit = undefined
+      reject(timeout.error())
+    }, timeout.ms)
+  }
+
   #admitNext(): void {
     clearTimeout(this.#patience)
     this.#patience = undefined
     while (this.#first && !this.isHeld) {
       const waiter = this.#first
       this.#first = waiter.next
+      this.#admitted++
       clearTimeout(waiter.timer)
       waiter.admit?.(this.acquireAtOnce())
     }

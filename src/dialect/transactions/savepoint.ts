@@ -1,6 +1,6 @@
-import type { TransactionSettings } from 'kysely'
+import { CompiledQuery, type TransactionSettings } from 'kysely'
 import type { Transaction } from 'sequelize'
-import type { Command } from '../../engines/engine.js'
+import type { Command, Engine } from '../../engines/engine.js'
 import { IN_FAILED_TRANSACTION } from '../../engines/postgres/client.js'
 import { driverErrorOf } from '../../sequelize/errors.js'
 import { acquireTimeout } from '../../sequelize/pool.js'
@@ -12,6 +12,7 @@ import {
   type Outcome,
 } from '../../sequelize/transactions.js'
 import { Lock, type Unlock } from '../../util/lock.js'
+import { ignore } from '../../util/promises.js'
 import type { LazyConnection, OpenTransaction } from './lazy-connection.js'
 import {
   assertOpen,
@@ -26,14 +27,24 @@ const STILL_OPEN =
   'Timed out waiting for another savepoint of this transaction to end. ' +
   'Savepoints on one connection nest; they cannot run side by side.'
 
+/** `onTurn` is called when the command has the connection's lock, just before it is sent. */
 export async function sendInTransaction(
   connection: LazyConnection,
   transaction: Transaction,
   command: Command | undefined,
+  onTurn = ignore,
 ): Promise<void> {
   const raw = connectionOf(transaction)
-  const assertWanted = (): void => assertOpen(transaction)
+  const assertWanted = (): void => {
+    assertOpen(transaction)
+    onTurn()
+  }
   if (command) await connection.send(command, { raw, transaction, assertWanted })
+}
+
+interface Turn {
+  readonly line: Lock
+  readonly leave: Unlock
 }
 
 /** A `db.transaction()` or an `upsert()` inside another transaction. */
@@ -42,6 +53,7 @@ export class Savepoint implements OpenTransaction, OpenSavepoint {
   readonly chosen: Transaction | null | undefined
   readonly overlapping = new Set<OpenSavepoint>()
   readonly isExclusive: boolean
+  readonly line: Lock
   wasAborted = false
   isStarting = true
   hasLostWrites = false
@@ -53,6 +65,7 @@ export class Savepoint implements OpenTransaction, OpenSavepoint {
   readonly #parentHookCount: number
   readonly #whileOpen: Lock
   readonly #unlock: Unlock
+  readonly #leaveLine: Unlock
 
   static async begin(
     connection: LazyConnection,
@@ -63,11 +76,26 @@ export class Savepoint implements OpenTransaction, OpenSavepoint {
     const open = share(parent).savepoints
     // If the last savepoint is still starting, this call is not from its callback but beside it,
     // as under `Promise.all`. So it waits for that one to end, as it does for an exclusive one.
-    for (let last = open.at(-1); last && (last.isStarting || last.isExclusive); last = open.at(-1))
-      await last.ended()
-    const savepoint = new Savepoint(connection, parent, open)
+    let turn: Turn | undefined
+    for (
+      let last = open.at(-1);
+      last && (last.isStarting || last.isExclusive);
+      last = open.at(-1)
+    ) {
+      turn?.leave()
+      turn = { line: last.line, leave: await last.line.acquire() }
+    }
+    let savepoint: Savepoint
     try {
-      await savepoint.#send(connection.engine.transactions.savepoint(savepoint.#name))
+      savepoint = new Savepoint(connection, parent, open, turn)
+    } catch (error) {
+      turn?.leave()
+      throw error
+    }
+    try {
+      // A write that has gone before this statement is not inside the savepoint.
+      const command = connection.engine.transactions.savepoint(savepoint.#name)
+      await savepoint.#send(command, () => savepoint.overlapping.clear())
     } catch (error) {
       savepoint.close('rollback')
       throw error
@@ -76,7 +104,12 @@ export class Savepoint implements OpenTransaction, OpenSavepoint {
     connection.pushTransaction(savepoint, connection.mayBePinned)
   }
 
-  private constructor(connection: LazyConnection, parent: Transaction, open: OpenSavepoint[]) {
+  private constructor(
+    connection: LazyConnection,
+    parent: Transaction,
+    open: OpenSavepoint[],
+    turn: Turn | undefined,
+  ) {
     const { sequelize } = connection.config
     this.transaction = adoptTransaction(sequelize, connectionOf(parent), { transaction: parent })
     this.chosen = connection.options.transaction
@@ -86,8 +119,11 @@ export class Savepoint implements OpenTransaction, OpenSavepoint {
     this.#open = open
     this.#name = `kysely_savepoint_${share(parent).savepointCount++}`
     this.#parentHookCount = afterCommitHooks(parent).length
-    this.#whileOpen = new Lock({ timeout: acquireTimeout(sequelize, STILL_OPEN) })
+    const timeout = acquireTimeout(sequelize, STILL_OPEN)
+    this.#whileOpen = new Lock({ timeout })
     this.#unlock = this.#whileOpen.acquireAtOnce()
+    this.line = turn?.line ?? new Lock({ timeout, waitsWhileMoving: true })
+    this.#leaveLine = turn?.leave ?? this.line.acquireAtOnce()
     open.push(this)
   }
 
@@ -126,10 +162,11 @@ export class Savepoint implements OpenTransaction, OpenSavepoint {
     for (const later of this.#later()) later.close('rollback')
     // Under CLS, Sequelize calls in this savepoint added their `afterCommit` hooks to the parent.
     if (!this.isExclusive) afterCommitHooks(this.#parent).splice(this.#parentHookCount)
-    for (const earlier of this.overlapping) earlier.hasLostWrites = true
     fieldsOf(this.transaction).finished = 'rollback'
     try {
-      await this.#send(this.#connection.engine.transactions.rollbackTo(this.#name))
+      await this.#send(rollbackAndRelease(this.#connection.engine, this.#name), () => {
+        for (const earlier of this.overlapping) earlier.hasLostWrites = true
+      })
     } catch (error) {
       // The writes could not be undone, so the transaction around them must not commit.
       if (isOpen(this.#parent)) markEndedBy(this.#parent, error as Error)
@@ -152,10 +189,29 @@ export class Savepoint implements OpenTransaction, OpenSavepoint {
     const index = this.#open.indexOf(this)
     if (index >= 0) this.#open.splice(index, 1)
     this.#unlock()
+    this.#leaveLine()
   }
 
-  #send(command: Command | undefined): Promise<void> {
-    return sendInTransaction(this.#connection, this.#parent, command)
+  #send(command: Command | undefined, onTurn?: () => void): Promise<void> {
+    return sendInTransaction(this.#connection, this.#parent, command, onTurn)
+  }
+}
+
+/**
+ * A savepoint outlasts its rollback, and on Postgres each keeps a lock. The two statements are one
+ * command, because the release would also end a savepoint that began between them.
+ */
+function rollbackAndRelease(engine: Engine, name: string): Command {
+  const rollback = engine.transactions.rollbackTo(name)
+  const release = engine.transactions.release(name)
+  if (!release) return rollback
+  return {
+    sql: rollback.sql,
+    async perform(raw) {
+      for (const { sql } of [rollback, release])
+        await engine.bind(raw, { compiled: CompiledQuery.raw(sql), inTransaction: true }).run()
+      return { rows: [] }
+    },
   }
 }
 

@@ -12,6 +12,7 @@ import {
   type Outcome,
 } from '../../sequelize/transactions.js'
 import { sharedByCopies } from '../../util/copies.js'
+import { Lock } from '../../util/lock.js'
 import { ignore } from '../../util/promises.js'
 
 /** A savepoint that Kysely has open. Those of one transaction may come from two copies of the package. */
@@ -21,6 +22,8 @@ export interface OpenSavepoint {
   readonly isExclusive: boolean
   /** Earlier savepoints that have written since this one began. Its rollback undoes their writes. */
   readonly overlapping: Set<OpenSavepoint>
+  /** Savepoints that start beside this one hold this lock in turn, each until it ends. */
+  readonly line: Lock
   isStarting: boolean
   hasLostWrites: boolean
   ended(): Promise<void>
@@ -35,6 +38,8 @@ export interface TransactionState {
   mayBePoisoned?: boolean
   /** The savepoints that Kysely has open in it, outermost first. */
   readonly savepoints: OpenSavepoint[]
+  /** Statements that wait for an exclusive savepoint line up here, so that its end wakes only one. */
+  readonly blockedStatements: Lock
   /** How many savepoints Kysely has opened in it. The next one is named by this number. */
   savepointCount: number
   /** How many `afterCommit` hooks there were at each `trx.savepoint(name)`, by that name. */
@@ -59,7 +64,12 @@ export function share(transaction: Transaction): TransactionState {
   const known = transactionState(transaction)
   if (known) return known
   const root = rootOf(transaction)
-  const shared: TransactionState = { savepoints: [], savepointCount: 0, hookCounts: new Map() }
+  const shared: TransactionState = {
+    savepoints: [],
+    blockedStatements: new Lock(),
+    savepointCount: 0,
+    hookCounts: new Map(),
+  }
   states.set(root, shared)
   // Sequelize runs the `afterCommit` hooks even when the commit has failed.
   onFailedEnding(root, () => void afterCommitHooks(root).splice(0))
