@@ -1,7 +1,7 @@
 import { availableParallelism } from 'node:os'
 import { fileURLToPath } from 'node:url'
 import { defineConfig, type Plugin, type TestProjectInlineConfiguration } from 'vitest/config'
-import { EXTRA_RUNS, MAIN_RUN, type Run } from './test/support/runs.js'
+import { EXTRA_RUNS, MAIN_RUN, SOAK, type Run } from './test/support/runs.js'
 
 // Neither UTC nor a whole number of hours from it, so that a date in the host's zone shows.
 process.env.TZ = 'America/St_Johns'
@@ -63,6 +63,6 @@ export default defineConfig(({ mode }) => ({
     globalSetup: 'test/support/global-setup.ts',
     // By default Vitest leaves a core free. More than 8 could use up a server's connections.
     maxWorkers: Math.min(availableParallelism(), 8),
-    projects: (mode === 'extra' ? EXTRA_RUNS : [MAIN_RUN]).map(projectOf),
+    projects: ({ extra: EXTRA_RUNS, soak: [SOAK] }[mode] ?? [MAIN_RUN]).map(projectOf),
   },
 }))

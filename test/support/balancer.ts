@@ -14,9 +14,11 @@ export async function startBalancer(to: number) {
     resetsAt: undefined as RegExp | undefined,
     /** New connections are accepted and never answered. */
     isSilent: false,
-    /** The open connections stay open, and nothing more crosses them. */
+    /** The open connections stay open, and nothing more crosses them. It gives a way to reset them. */
     dropPackets() {
-      for (const socket of sockets) socket.unpipe().removeAllListeners('close').resume()
+      const open = [...sockets].filter((socket) => !socket.destroyed)
+      for (const socket of open) socket.unpipe().removeAllListeners('close').resume()
+      return () => open.forEach((socket) => socket.destroy())
     },
   }
   const server = createServer({ allowHalfOpen: true }, (client) => {

@@ -104,10 +104,11 @@ export class TestDatabase {
   async endSessions() {
     const { family, name } = this
     if (family !== 'postgres' && family !== 'mysql') return
+    // Sequelize crashes if a Postgres session ends in the instant that it opens, before any query.
     await this.#administer(async (admin) => {
       const sessions =
         family === 'postgres'
-          ? `pg_terminate_backend(pid) from pg_stat_activity where datname = '${name}'`
+          ? `pg_terminate_backend(pid) from pg_stat_activity where datname = '${name}' and query <> ''`
           : `id as thread from information_schema.processlist where db = '${name}'`
       for (const { thread } of await select(admin, sessions))
         if (thread) await admin.query(`kill ${thread}`).catch(() => {})

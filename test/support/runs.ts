@@ -24,8 +24,18 @@ export const MAIN_RUN: Run = {
   name: 'main',
   engines: [...new Set([...USUAL, ...chosenEngines, ...(process.env.MSSQL_URL ? ['mssql'] : [])])],
   include: ['**/*'],
-  exclude: [CONNECTIONS],
+  exclude: [CONNECTIONS, 'soak/*'],
 }
+
+const soakOf = (operations: string): Run => ({
+  name: 'soak',
+  engines: USUAL,
+  include: ['soak/*'],
+  env: { SOAK_OPERATIONS: operations },
+})
+
+/** `npm run soak` */
+export const SOAK = soakOf(process.env.SOAK_OPERATIONS ?? '5000')
 
 /** `npm run test:extra`. Each has only the files whose result can differ from the main run's. */
 export const EXTRA_RUNS: Run[] = [
@@ -44,6 +54,7 @@ export const EXTRA_RUNS: Run[] = [
       'filter/{express,mssql,refusals,table-url}',
     ],
   },
+  soakOf('400'),
   { name: 'connections', engines: ['postgres'], include: [CONNECTIONS], drivers: ['pg-native'] },
   {
     name: 'copies',
