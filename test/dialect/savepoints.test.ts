@@ -71,6 +71,16 @@ onEveryEngine('savepoints', (database) => {
     },
   )
 
+  it('keep the order of the statements that wait for an upsert', async () => {
+    const stored = await namesAfter(async (shared) => {
+      const rename = (name: string) => shared.updateTable('item').set({ name }).execute()
+      const first = upsert(shared, 'item', { id: 1, amount: 1 })
+      await new Promise(setImmediate)
+      await Promise.all([...['a', 'b', 'c', 'd'].map(rename), first.then(() => rename('last'))])
+    })
+    expect(stored).toEqual(['last'])
+  })
+
   it('keep a write beside an upsert that fails, whenever it starts', async () => {
     const delays = [...Array(60).keys()]
     const stored = await namesAfter(async (shared) => {

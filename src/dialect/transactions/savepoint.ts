@@ -56,6 +56,7 @@ export class Savepoint implements OpenTransaction, OpenSavepoint {
   readonly line: Lock
   wasAborted = false
   isStarting = true
+  isSent = false
   hasLostWrites = false
 
   readonly #connection: LazyConnection
@@ -93,9 +94,8 @@ export class Savepoint implements OpenTransaction, OpenSavepoint {
       throw error
     }
     try {
-      // A write that has gone before this statement is not inside the savepoint.
       const command = connection.engine.transactions.savepoint(savepoint.#name)
-      await savepoint.#send(command, () => savepoint.overlapping.clear())
+      await savepoint.#send(command, () => (savepoint.isSent = true))
     } catch (error) {
       savepoint.close('rollback')
       throw error

@@ -12,7 +12,7 @@ import {
   type Outcome,
 } from '../../sequelize/transactions.js'
 import { sharedByCopies } from '../../util/copies.js'
-import { Lock } from '../../util/lock.js'
+import type { Lock } from '../../util/lock.js'
 import { ignore } from '../../util/promises.js'
 
 /** A savepoint that Kysely has open. Those of one transaction may come from two copies of the package. */
@@ -25,6 +25,8 @@ export interface OpenSavepoint {
   /** Savepoints that start beside this one hold this lock in turn, each until it ends. */
   readonly line: Lock
   isStarting: boolean
+  /** Whether its own statement has had its turn on the connection. What ran before is outside it. */
+  isSent: boolean
   hasLostWrites: boolean
   ended(): Promise<void>
   close(outcome: Outcome): void
@@ -38,8 +40,6 @@ export interface TransactionState {
   mayBePoisoned?: boolean
   /** The savepoints that Kysely has open in it, outermost first. */
   readonly savepoints: OpenSavepoint[]
-  /** Statements that wait for an exclusive savepoint line up here, so that its end wakes only one. */
-  readonly blockedStatements: Lock
   /** How many savepoints Kysely has opened in it. The next one is named by this number. */
   savepointCount: number
   /** How many `afterCommit` hooks there were at each `trx.savepoint(name)`, by that name. */
@@ -64,12 +64,7 @@ export function share(transaction: Transaction): TransactionState {
   const known = transactionState(transaction)
   if (known) return known
   const root = rootOf(transaction)
-  const shared: TransactionState = {
-    savepoints: [],
-    blockedStatements: new Lock(),
-    savepointCount: 0,
-    hookCounts: new Map(),
-  }
+  const shared: TransactionState = { savepoints: [], savepointCount: 0, hookCounts: new Map() }
   states.set(root, shared)
   // Sequelize runs the `afterCommit` hooks even when the commit has failed.
   onFailedEnding(root, () => void afterCommitHooks(root).splice(0))
@@ -129,5 +124,5 @@ export function noteStatement(transaction: Transaction, compiled: CompiledQuery)
   const open = fieldsOf(transaction).parent && share(transaction).savepoints
   const index = open?.findIndex((savepoint) => savepoint.transaction === transaction) ?? -1
   if (!open || index < 0 || isSelect(compiled)) return
-  for (const later of open.slice(index + 1)) later.overlapping.add(open[index]!)
+  for (const later of open.slice(index + 1)) if (later.isSent) later.overlapping.add(open[index]!)
 }

@@ -14,7 +14,6 @@ import {
   assertOpen,
   HALF_DONE,
   recordDamage,
-  share,
   transactionState,
 } from './state.js'
 
@@ -29,20 +28,14 @@ export function lockInTransaction(
 }
 
 async function waitInTransaction(raw: RawConnection, transaction: Transaction): Promise<Unlock> {
-  let leaveLine: Unlock | undefined
-  try {
-    for (;;) {
-      const unlock = await connectionState(raw).lock.acquire()
-      const last = transactionState(transaction)?.savepoints.at(-1)
-      if (!last?.isExclusive || last.transaction === transaction) return unlock
-      unlock()
-      if (leaveLine) await last.ended()
-      else leaveLine = await share(transaction).blockedStatements.acquire()
-      // Commits and rollbacks do not wait here, so one may have run in the meantime.
-      assertOpen(transaction)
-    }
-  } finally {
-    leaveLine?.()
+  for (;;) {
+    const unlock = await connectionState(raw).lock.acquire()
+    const last = transactionState(transaction)?.savepoints.at(-1)
+    if (!last?.isExclusive || !last.isSent || last.transaction === transaction) return unlock
+    unlock()
+    await last.ended()
+    // Commits and rollbacks do not wait here, so one may have run in the meantime.
+    assertOpen(transaction)
   }
 }
 
