@@ -1,6 +1,8 @@
 import { CompiledQuery, type QueryResult } from 'kysely'
 import type { Command } from '../engines/engine.js'
+import { isPlainSelect } from '../engines/sql-text.js'
 import { extended, type Row } from '../util/objects.js'
+import { ignore } from '../util/promises.js'
 import { endingOnAbort } from './execution/abortable-stream.js'
 import { Attempt } from './execution/attempt.js'
 import { execute, run } from './execution/execute.js'
@@ -29,7 +31,10 @@ export class BridgeConnection extends LazyConnection implements ConnectionWithOp
     const open = planOf(compiled).load ? loadingStream : stream
     const signal = options?.signal
     const chunks = open(this, compiled, chunkSize, signal) as AsyncGenerator<QueryResult<R>>
-    return signal ? endingOnAbort(this, chunks, signal) : chunks
+    if (!signal) return chunks
+    // Kysely acquires a lone stream's connection with that stream's own options.
+    const onEnded = options === this.acquiredWith ? (): void => this.giveBack() : ignore
+    return endingOnAbort(chunks, { signal, mayWrite: !isPlainSelect(compiled), onEnded })
   }
 
   override send(command: Command, target: Target): Promise<QueryResult<Row>> {

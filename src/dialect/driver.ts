@@ -26,7 +26,7 @@ export class KyselySequelizeDriver implements Driver {
 
   async acquireConnection(options?: object): Promise<DatabaseConnection> {
     const connection = new BridgeConnection(this.#config, this.#engine)
-    connection.mayBePinned = options !== undefined
+    connection.acquiredWith = options
     return connection
   }
 

@@ -11,6 +11,7 @@ import {
   numbers,
   openItems,
   scalar,
+  sessionId,
   slowSelect,
 } from '../support/items.js'
 import { hasOwnServer, itIf, onEveryEngine, plainKysely } from '../support/targets.js'
@@ -51,6 +52,36 @@ onEveryEngine('an aborted stream', (database) => {
     await db.transaction().execute((trx) => addItem(trx, 'a'))
     expect(await names()).toEqual(['a'])
     await expect(rows.next()).rejects.toThrow('stop')
+  })
+
+  itIf(family === 'postgres')('reports a write that fails as the loop breaks', async () => {
+    const { db } = await open()
+    await sql`create table late (a int unique deferrable initially deferred)`.execute(db)
+    const controller = new AbortController()
+    const write = db
+      .insertInto('late')
+      .values([{ a: 1 }, { a: 1 }])
+      .returningAll()
+    const rows = write.stream({ chunkSize: 1, signal: controller.signal })
+    await rows.next()
+    controller.abort(new Error('stop'))
+    await expect(rows.return!()).rejects.toThrow(/Validation error/)
+  })
+
+  itIf(family === 'postgres')('keeps a session whose first statement it is', async () => {
+    const { db } = await openItems(database, { pool: { max: 2 } })
+    const controller = new AbortController()
+    await db.connection().execute(async (session) => {
+      const own = numbers(session, 1).select(sql`pg_backend_pid()`.as('pid'))
+      const rows = own.stream({ chunkSize: 1, signal: controller.signal })
+      const { pid } = (await rows.next()).value
+      controller.abort(new Error('stop'))
+      await expect(rows.next()).rejects.toThrow('stop')
+      expect([(await sessionId(db, family)) === pid, await sessionId(session, family)]).toEqual([
+        false,
+        pid,
+      ])
+    })
   })
 
   it('leaves its session and its transaction to their owner', async () => {

@@ -1,30 +1,41 @@
 import { ignore } from '../../util/promises.js'
-import type { LazyConnection } from '../transactions/lazy-connection.js'
 
-/**
- * Ends a stream when its signal aborts. Kysely would end it only at the reader's next pull, which
- * may never come. It also does not wait for that ending, so an error there would end the process.
- */
+interface AbortRules {
+  readonly signal: AbortSignal
+  /** Whether an error in ending the stream can mean that a write was lost. */
+  readonly mayWrite: boolean
+  /** Called once the abort has ended the stream, however that went. */
+  readonly onEnded: () => void
+}
+
+/** Ends a stream when its signal aborts. Kysely would wait for the reader's next pull, which may never come. */
 export async function* endingOnAbort<Chunk>(
-  connection: LazyConnection,
   chunks: AsyncGenerator<Chunk>,
-  signal: AbortSignal,
+  { signal, mayWrite, onEnded }: AbortRules,
 ): AsyncGenerator<Chunk> {
-  const isAlone = !connection.transaction && !connection.keepsSession
-  const end = async (): Promise<void> => {
-    await chunks.return(undefined).catch(ignore)
-    if (isAlone) connection.giveBack()
+  let isReading = true
+  let hidesErrors = false
+  let ending: Promise<unknown> | undefined
+  const onAbort = (): void => {
+    // During a read, Kysely rejects with the signal's reason and waits for nothing more, so an error
+    // would end the process. Between reads the loop may just break, and has to hear of a lost write.
+    hidesErrors = isReading || !mayWrite
+    ending = chunks.return(undefined).finally(onEnded)
+    ending.catch(ignore)
   }
-  let ending: Promise<void> | undefined
-  const onAbort = (): void => void (ending = end())
   signal.addEventListener('abort', onAbort)
   try {
-    yield* chunks
+    try {
+      for await (const chunk of chunks) {
+        isReading = false
+        yield chunk
+        isReading = true
+      }
+    } finally {
+      signal.removeEventListener('abort', onAbort)
+      await ending
+    }
   } catch (error) {
-    // Kysely rejects with the signal's reason.
-    if (!signal.aborted) throw error
-  } finally {
-    signal.removeEventListener('abort', onAbort)
-    await ending
+    if (!hidesErrors) throw error
   }
 }

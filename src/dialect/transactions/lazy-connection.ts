@@ -46,11 +46,8 @@ export abstract class LazyConnection {
   options: RunOptions = {}
   /** Set when a transaction or `db.connection()` holds it, and so needs one session throughout. */
   isPinned = false
-  /**
-   * Without `withOptions`, the only hint of a `db.connection()`: Kysely 0.29 acquires that with
-   * options, and a transaction without. But one statement with an abort signal has options too.
-   */
-  mayBePinned = false
+  /** The options that Kysely gave to `acquireConnection`. */
+  acquiredWith: object | undefined
   /** Set when a statement's abort signal is to cancel it on the server, or kill its session. */
   mayInterrupt = false
   /** Set while a stream runs statements between its chunks, which must not keep its loop waiting. */
@@ -94,6 +91,14 @@ export abstract class LazyConnection {
 
   get searchPath(): string | undefined {
     return this.options.searchPath ?? ormSearchPath(this.config.sequelize)
+  }
+
+  /**
+   * Without `withOptions`, the only hint of a `db.connection()`: Kysely 0.29 acquires that with
+   * options, and a transaction without. But one statement with an abort signal has options too.
+   */
+  get mayBePinned(): boolean {
+    return this.acquiredWith !== undefined
   }
 
   /** Whether the next statement has to run in the same database session as those around it. */
