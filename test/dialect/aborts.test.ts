@@ -84,6 +84,19 @@ onEveryEngine('an aborted stream', (database) => {
     })
   })
 
+  itIf(family === 'sqlite')("interrupts none of Kysely's other statements", async () => {
+    const { db } = await open()
+    const read = (signal?: AbortSignal) => collect(numbers(db, 1).stream({ chunkSize: 1, signal }))
+    for (let round = 0; round < 400; round++) {
+      const controller = new AbortController()
+      const aborted = read(controller.signal).catch(() => {})
+      for (let turn = 0; turn < round % 20; turn++) await new Promise(setImmediate)
+      controller.abort()
+      const [next, beside] = await Promise.all([aborted.then(() => scalar(db, sql`1`)), read()])
+      expect([next, beside.length]).toEqual([1, 10])
+    }
+  })
+
   it('leaves its session and its transaction to their owner', async () => {
     const { db, names } = await open()
     const abortIn = async (on: typeof db) => {

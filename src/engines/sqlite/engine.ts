@@ -9,7 +9,13 @@ import { randomUuidPieces } from '../random-uuid.js'
 import { splitAfterDollars, standardScanner } from '../sql-text.js'
 import { COMMIT, refuseSnapshot, ROLLBACK, savepointSyntax } from '../transaction-syntax.js'
 import { SafeSqliteQueryCompiler } from './compiler.js'
-import { execute, hasWaitingCursor, type SqliteHandle } from './handle.js'
+import {
+  closeCursor,
+  execute,
+  hasWaitingCursor,
+  stateOfHandle,
+  type SqliteHandle,
+} from './handle.js'
 import { readSqliteIndexes } from './indexes.js'
 import { SqliteSource } from './source.js'
 import { bindSqlite } from './statement.js'
@@ -74,11 +80,14 @@ export function createSqliteEngine(sequelize: Sequelize): Engine {
 
     async interrupt(raw, { isRunning }) {
       const handle = raw as SqliteHandle
+      const cursor = stateOfHandle(handle).open?.reading
       // An interrupt is lost before the statement starts, and would also end every open stream.
       while (isRunning() && !hasWaitingCursor(handle)) {
         handle.interrupt()
         await sleep(INTERRUPT_INTERVAL_MS)
       }
+      // One that comes just after a read stays in force until that cursor is closed.
+      if (cursor && !isRunning()) await closeCursor(handle, cursor)
     },
   }
 }

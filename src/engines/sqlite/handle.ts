@@ -57,6 +57,10 @@ export const stateOfHandle = connectionState<{
   open: OpenStatements
 }>
 
+export async function closeCursor(handle: SqliteHandle, cursor: SqliteStatement): Promise<void> {
+  if (openStatementsOf(handle).cursors.delete(cursor)) await finalize(cursor)
+}
+
 export function hasWaitingCursor(handle: SqliteHandle): boolean {
   const { open } = stateOfHandle(handle)
   return open !== undefined && open.cursors.size > (open.reading ? 1 : 0)

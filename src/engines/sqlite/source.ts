@@ -14,6 +14,7 @@ import { Lock, type Unlock } from '../../util/lock.js'
 import type { Row } from '../../util/objects.js'
 import { fromCallback, ignore } from '../../util/promises.js'
 import { BorrowedConnection, type Access } from '../borrowed-connection.js'
+import { connectionState } from '../connection-state.js'
 import type { ConnectionSource, Purpose } from '../engine.js'
 import { execute, stateOfHandle, type SqliteHandle } from './handle.js'
 import { WriterQueue } from './writer-queue.js'
@@ -83,7 +84,12 @@ export class SqliteSource implements ConnectionSource {
 
   async #holds(condition: string): Promise<boolean> {
     const handle = (await this.borrow('statement')).raw as SqliteHandle
-    return (await fromCallback<Row[]>((done) => handle.all(condition, [], done))).length > 0
+    // Without the lock, it could get the interrupt that is meant for another statement.
+    const unlock = await connectionState(handle).lock.acquire()
+    const rows = await fromCallback<Row[]>((done) => handle.all(condition, [], done)).finally(
+      unlock,
+    )
+    return rows.length > 0
   }
 
   async #open(name: string): Promise<RawConnection> {

@@ -7,6 +7,7 @@ import { isSelect, mainVerb, standardScanner } from '../sql-text.js'
 import { MAX_CACHED_SQL_LENGTH } from '../statement-cache.js'
 import { expectedAnswer, type Answer } from './classify.js'
 import {
+  closeCursor,
   finalize,
   openStatementsOf,
   prepare,
@@ -107,9 +108,7 @@ async function openSelect(handle: SqliteHandle, { sql, values }: Call): Promise<
   const { cursors } = open
   const statement: SqliteStatement = await prepare(handle, sql)
   cursors.add(statement)
-  const close = async (): Promise<void> => {
-    if (cursors.delete(statement)) await finalize(statement)
-  }
+  const close = (): Promise<void> => closeCursor(handle, statement)
   return {
     blocksConnection: false,
     read: (count) =>
