@@ -61,6 +61,7 @@ export function bankOn(sequelize: Sequelize) {
   const statements = db
     .selectFrom('account')
     .select((eb) => [
+      'id',
       'balance',
       include(eb, 'account.entries', (own: any) => own.selectAll().orderBy('id', 'desc').limit(3)),
     ])

@@ -2,12 +2,13 @@
 
 import { setTimeout as sleep } from 'node:timers/promises'
 import fc from 'fast-check'
+import { ConnectionAcquireTimeoutError, ConnectionError, DatabaseError } from 'sequelize'
 import { expect, it } from 'vitest'
 import { startBalancer } from '../support/balancer.js'
 import { collect } from '../support/items.js'
 import { onEveryEngine } from '../support/targets.js'
 import { allowWarnings } from '../support/warnings.js'
-import { ACCOUNTS, bankOn, OPENING_BALANCE } from './bank.js'
+import { ACCOUNTS, bankOn, OPENING_BALANCE, undo } from './bank.js'
 
 const COUNT = Number(process.env.SOAK_OPERATIONS)
 const SEED = Number(process.env.SOAK_SEED ?? 1)
@@ -39,6 +40,23 @@ type Operation = typeof operation extends fc.Arbitrary<infer T> ? T : never
 
 const totalOf = (rows: any[]) => rows.reduce((sum, { balance }) => sum + balance, 0)
 
+/** What the faults can cause. A wait that times out is a deadlock, and is not among them. */
+const isExpected = (error: Error) =>
+  !(error instanceof ConnectionAcquireTimeoutError) &&
+  (error === undo ||
+    error instanceof DOMException ||
+    error instanceof DatabaseError ||
+    error instanceof ConnectionError ||
+    /connection|socket|ECONNRESET|EPIPE|ended by an earlier error|rollback has been/i.test(
+      error.message,
+    ))
+
+const isWrongInclude = ({ id, entries = [] }: any) =>
+  entries.length > 3 ||
+  entries.some(
+    (one: any, place: number) => one.accountId !== id || one.id >= entries[place - 1]?.id,
+  )
+
 onEveryEngine(
   'a soak',
   (database) => {
@@ -66,7 +84,11 @@ onEveryEngine(
 
         const acknowledged: number[] = []
         const wrongTotals: number[] = []
-        const check = (rows: any[]) => totalOf(rows) === TOTAL || wrongTotals.push(totalOf(rows))
+        const wrongIncludes: unknown[] = []
+        const check = (rows: any[]) => {
+          if (totalOf(rows) !== TOTAL) wrongTotals.push(totalOf(rows))
+          wrongIncludes.push(...rows.filter(isWrongInclude))
+        }
         // In memory there is one connection, so a stream sees what is written between its chunks.
         const checkStream = database.target.inMemory ? () => {} : check
         async function perform(one: Operation, id: number) {
@@ -110,8 +132,13 @@ onEveryEngine(
         expect(
           entries.filter(({ transfer }) => operations[transfer]!.isUndone || count(transfer) !== 2),
         ).toEqual([])
-        expect(errors.filter(({ name }) => /^(Type|Range|Reference)Error$/.test(name))).toEqual([])
-        expect(acknowledged.length).toBeGreaterThan(0)
+        expect(
+          errors.filter((error) => !isExpected(error)),
+          'stray errors',
+        ).toEqual([])
+        expect(wrongIncludes).toEqual([])
+        // About one operation in seven is a transfer that nothing disturbs.
+        expect(acknowledged.length).toBeGreaterThan(COUNT / 20)
       },
     )
   },
