@@ -23,7 +23,7 @@ function cleanUp() {
 
 process.on('exit', cleanUp)
 // A signal ends a worker with no "exit" event.
-for (const signal of ['SIGINT', 'SIGTERM']) {
+for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) {
   process.once(signal, () => {
     cleanUp()
     process.kill(process.pid, signal)
