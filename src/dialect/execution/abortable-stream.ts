@@ -19,6 +19,7 @@ export async function* endingOnAbort<Chunk>(
   const onAbort = (): void => {
     // During a read, Kysely rejects with the signal's reason and waits for nothing more, so an error
     // would end the process. Between reads the loop may just break, and has to hear of a lost write.
+    // A plugin's asynchronous `transformResult` looks the same, so there that error goes unhandled.
     hidesErrors = isReading || !mayWrite
     ending = chunks.return(undefined).finally(onEnded)
     ending.catch(ignore)
