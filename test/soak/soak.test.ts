@@ -2,10 +2,11 @@
 
 import { setTimeout as sleep } from 'node:timers/promises'
 import fc from 'fast-check'
-import { ConnectionAcquireTimeoutError, ConnectionError, DatabaseError } from 'sequelize'
+import { ConnectionError, DatabaseError } from 'sequelize'
 import { expect, it } from 'vitest'
 import { startBalancer } from '../support/balancer.js'
 import { collect } from '../support/items.js'
+import { keepSqliteTurns } from '../support/patience.js'
 import { onEveryEngine } from '../support/targets.js'
 import { allowWarnings } from '../support/warnings.js'
 import { ACCOUNTS, bankOn, OPENING_BALANCE, undo } from './bank.js'
@@ -40,18 +41,18 @@ type Operation = typeof operation extends fc.Arbitrary<infer T> ? T : never
 
 const totalOf = (rows: any[]) => rows.reduce((sum, { balance }) => sum + balance, 0)
 
-/** What the faults can cause. A wait that times out is a deadlock, and is not among them. */
-const isExpected = (error: Error) =>
-  !(error instanceof ConnectionAcquireTimeoutError) &&
-  (error === undo ||
-    error instanceof DOMException ||
-    error instanceof DatabaseError ||
-    error instanceof ConnectionError ||
-    /connection|socket|ECONNRESET|EPIPE|ended by an earlier error|rollback has been/i.test(
-      error.message,
-    ))
+const isOnPurpose = (error: Error) =>
+  error === undo || error instanceof DOMException || /ended by an earlier error/.test(error.message)
 
-const isWrongInclude = ({ id, entries = [] }: any) =>
+/** What lost connections and a server's own deadlocks can cause. A wait that times out is a hang. */
+const isFromServer = (error: Error) =>
+  !/^(Type|Range|Reference)Error$|TimeoutError$/.test(error.name) &&
+  !/Lock wait timeout|gone back to the pool/.test(error.message) &&
+  (error instanceof DatabaseError ||
+    error instanceof ConnectionError ||
+    /connection|socket|ECONNRESET|EPIPE|rollback has been/i.test(error.message))
+
+const isWrongInclude = ({ id, entries }: any) =>
   entries.length > 3 ||
   entries.some(
     (one: any, place: number) => one.accountId !== id || one.id >= entries[place - 1]?.id,
@@ -68,6 +69,7 @@ onEveryEngine(
           /failed in the background after abortion/,
           /^(Rolling back|Committing) transaction/,
         )
+        if (database.family === 'sqlite') keepSqliteTurns()
         const proxy = database.target.url ? await startBalancer(database.options.port!) : undefined
         const bank = bankOn(database.open({ port: proxy?.port, pool: { max: 4 } }))
         await bank.Account.sequelize!.sync()
@@ -84,10 +86,10 @@ onEveryEngine(
 
         const acknowledged: number[] = []
         const wrongTotals: number[] = []
-        const wrongIncludes: unknown[] = []
+        const included: any[] = []
         const check = (rows: any[]) => {
           if (totalOf(rows) !== TOTAL) wrongTotals.push(totalOf(rows))
-          wrongIncludes.push(...rows.filter(isWrongInclude))
+          included.push(...rows.filter((row) => 'id' in row))
         }
         // In memory there is one connection, so a stream sees what is written between its chunks.
         const checkStream = database.target.inMemory ? () => {} : check
@@ -133,11 +135,12 @@ onEveryEngine(
           entries.filter(({ transfer }) => operations[transfer]!.isUndone || count(transfer) !== 2),
         ).toEqual([])
         expect(
-          errors.filter((error) => !isExpected(error)),
+          errors.filter((error) => !isOnPurpose(error) && !(proxy && isFromServer(error))),
           'stray errors',
         ).toEqual([])
-        expect(wrongIncludes).toEqual([])
-        // About one operation in seven is a transfer that nothing disturbs.
+        expect(included.filter(isWrongInclude)).toEqual([])
+        expect(included.some(({ entries }) => entries.length === 3)).toBe(true)
+        // With all the faults, about one operation in seven is a transfer that succeeds.
         expect(acknowledged.length).toBeGreaterThan(COUNT / 20)
       },
     )
