@@ -1,4 +1,4 @@
-import { CompiledQuery, type TransactionSettings } from 'kysely'
+import type { TransactionSettings } from 'kysely'
 import type { Transaction } from 'sequelize'
 import type { Command, Engine } from '../../engines/engine.js'
 import { IN_FAILED_TRANSACTION } from '../../engines/postgres/client.js'
@@ -22,6 +22,7 @@ import {
   share,
   type OpenSavepoint,
 } from './state.js'
+import { runUnlogged } from './taking-turns.js'
 
 const STILL_OPEN =
   'Timed out waiting for another savepoint of this transaction to end. ' +
@@ -208,8 +209,8 @@ function rollbackAndRelease(engine: Engine, name: string): Command {
   return {
     sql: rollback.sql,
     async perform(raw) {
-      for (const { sql } of [rollback, release])
-        await engine.bind(raw, { compiled: CompiledQuery.raw(sql), inTransaction: true }).run()
+      await runUnlogged(engine, raw, rollback.sql)
+      await runUnlogged(engine, raw, release.sql)
       return { rows: [] }
     },
   }

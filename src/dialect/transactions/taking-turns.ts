@@ -93,10 +93,15 @@ async function runInTurn(
   }
 }
 
+/** For a caller that holds the connection's lock. The statement passes no log and no hook. */
+export async function runUnlogged(engine: Engine, raw: RawConnection, sql: string): Promise<void> {
+  await engine.bind(raw, { compiled: CompiledQuery.raw(sql), inTransaction: true }).run()
+}
+
 /** Postgres answers the commit of a failed transaction with a rollback, which Sequelize takes for success. */
 async function assertNotPoisoned(engine: Engine, raw: RawConnection): Promise<void> {
   try {
-    await engine.bind(raw, { compiled: CompiledQuery.raw('select 1'), inTransaction: true }).run()
+    await runUnlogged(engine, raw, 'select 1')
   } catch (cause) {
     throw abortedError(cause)
   }
