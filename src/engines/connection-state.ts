@@ -18,6 +18,9 @@ export interface ConnectionState {
 /** `Own` names the fields that an engine keeps there, beside the common ones. */
 export function connectionState<Own = object>(raw: RawConnection): ConnectionState & Partial<Own> {
   let state = states.get(raw)
-  if (!state) states.set(raw, (state = { lock: new Lock(), ormStatements: 0 }))
+  if (!state) {
+    state = { lock: new Lock({ waitsWhileMoving: true }), ormStatements: 0 }
+    states.set(raw, state)
+  }
   return state as ConnectionState & Partial<Own>
 }

@@ -1,4 +1,5 @@
 import type { Sequelize } from 'sequelize'
+import type { Timeout } from '../util/lock.js'
 import { ignore } from '../util/promises.js'
 import { withCallerStack } from './errors.js'
 import { internalsOf, type RawConnection, type ServerConfig } from './internals.js'
@@ -74,10 +75,7 @@ export function labelConnection(raw: RawConnection, label: string | undefined): 
   ;(raw as { uuid?: string }).uuid = label
 }
 
-export function acquireTimeout(
-  sequelize: Sequelize,
-  message: string,
-): { ms: number; error: () => Error } {
+export function acquireTimeout(sequelize: Sequelize, message: string): Timeout {
   const internals = internalsOf(sequelize)
   return {
     ms: internals.connectionManager.config.pool.acquire,

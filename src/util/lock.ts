@@ -1,16 +1,29 @@
 /** Releases a lock. Calling it again does nothing. */
 export type Unlock = () => void
 
+export interface Timeout {
+  readonly ms: number
+  readonly error: () => Error
+}
+
 export interface LockOptions {
   /** Rejects a waiter that has waited for this long. */
-  readonly timeout?: { readonly ms: number; readonly error: () => Error }
+  readonly timeout?: Timeout
   /** A wait that times out starts again if the lock has changed hands in the meantime. */
   readonly waitsWhileMoving?: boolean
   /** Lets the next waiter past a holder that has kept it waiting for this long. */
   readonly patienceMs?: number
 }
 
+/** What a caller waits for besides the lock. Until it is met, the caller keeps its place and others pass. */
+export interface Condition {
+  isMet(): boolean
+  /** Counts only while the condition is not met. */
+  readonly timeout?: Timeout
+}
+
 interface Waiter {
+  readonly condition: Condition | undefined
   admit?: (unlock: Unlock) => void
   timer?: NodeJS.Timeout
   next?: Waiter
@@ -22,12 +35,13 @@ export class Lock {
   onWait: (() => void) | undefined
 
   readonly #options: LockOptions
+  /** Stands before the first waiter. */
+  readonly #head: Waiter = { condition: undefined }
+  #last = this.#head
   #holders = 0
   /** Goes up when holders are passed over, so that their `Unlock` no longer counts. */
   #generation = 0
-  #admitted = 0
-  #first: Waiter | undefined
-  #last: Waiter | undefined
+  #turns = 0
   #patience: NodeJS.Timeout | undefined
 
   constructor(options: LockOptions = {}) {
@@ -39,30 +53,51 @@ export class Lock {
   }
 
   get hasWaiters(): boolean {
-    return this.#first !== undefined
+    return this.#head.next !== undefined
   }
 
-  acquire(): Unlock | Promise<Unlock> {
-    return this.isHeld ? this.#wait() : this.acquireAtOnce()
+  acquire(condition?: Condition): Unlock | Promise<Unlock> {
+    const mustWait = this.isHeld || condition?.isMet() === false
+    return mustWait ? this.#wait(condition) : this.acquireAtOnce()
   }
 
   /** Takes the lock without waiting, beside any holder. Later callers wait for both. */
   acquireAtOnce(): Unlock {
     let generation = this.#generation
     this.#holders++
+    this.#turns++
     return () => {
       if (generation !== this.#generation) return
       generation = -1
-      if (--this.#holders === 0 && this.#first) this.#admitNext()
+      this.#holders--
+      this.admitNext()
     }
   }
 
-  #wait(): Promise<Unlock> {
+  /** Gives a free lock to the first waiter that can take it. Call it when a condition has become met. */
+  admitNext(): void {
+    if (this.isHeld || !this.hasWaiters) return
+    clearTimeout(this.#patience)
+    this.#patience = undefined
+    let before = this.#head
+    for (let waiter = before.next; waiter && !this.isHeld; waiter = waiter.next) {
+      if (waiter.admit && waiter.condition?.isMet() === false) {
+        before = waiter
+        continue
+      }
+      before.next = waiter.next
+      if (waiter === this.#last) this.#last = before
+      clearTimeout(waiter.timer)
+      waiter.admit?.(this.acquireAtOnce())
+    }
+    if (this.hasWaiters) this.#startPatience()
+  }
+
+  #wait(condition: Condition | undefined): Promise<Unlock> {
     return new Promise((admit, reject) => {
-      const waiter: Waiter = { admit }
+      const waiter: Waiter = { admit, condition }
       this.#startTimeout(waiter, reject)
-      if (this.#last) this.#last.next = waiter
-      else this.#first = waiter
+      this.#last.next = waiter
       this.#last = waiter
       this.#startPatience()
       this.onWait?.()
@@ -70,28 +105,18 @@ export class Lock {
   }
 
   #startTimeout(waiter: Waiter, reject: (error: Error) => void): void {
-    const { timeout, waitsWhileMoving } = this.#options
+    const { condition } = waiter
+    const timeout = condition?.timeout ?? this.#options.timeout
     if (!timeout) return
-    const admitted = this.#admitted
+    const turns = this.#turns
     waiter.timer = setTimeout(() => {
-      if (waitsWhileMoving && this.#admitted > admitted) return this.#startTimeout(waiter, reject)
+      const hasMoved = this.#options.waitsWhileMoving && this.#turns > turns
+      if (hasMoved || (condition?.timeout && condition.isMet())) {
+        return this.#startTimeout(waiter, reject)
+      }
       waiter.admit = undefined
       reject(timeout.error())
     }, timeout.ms)
-  }
-
-  #admitNext(): void {
-    clearTimeout(this.#patience)
-    this.#patience = undefined
-    while (this.#first && !this.isHeld) {
-      const waiter = this.#first
-      this.#first = waiter.next
-      this.#admitted++
-      clearTimeout(waiter.timer)
-      waiter.admit?.(this.acquireAtOnce())
-    }
-    if (this.#first) this.#startPatience()
-    else this.#last = undefined
   }
 
   #startPatience(): void {
@@ -99,7 +124,7 @@ export class Lock {
     this.#patience ??= setTimeout(() => {
       this.#holders = 0
       this.#generation++
-      this.#admitNext()
+      this.admitNext()
     }, this.#options.patienceMs)
   }
 }

@@ -1,9 +1,9 @@
 import type { TransactionSettings } from 'kysely'
 import type { Transaction } from 'sequelize'
+import { connectionState } from '../../engines/connection-state.js'
 import type { Command, Engine } from '../../engines/engine.js'
 import { IN_FAILED_TRANSACTION } from '../../engines/postgres/client.js'
 import { driverErrorOf } from '../../sequelize/errors.js'
-import { acquireTimeout } from '../../sequelize/pool.js'
 import {
   adoptTransaction,
   afterCommitHooks,
@@ -22,11 +22,7 @@ import {
   share,
   type OpenSavepoint,
 } from './state.js'
-import { runUnlogged } from './taking-turns.js'
-
-const STILL_OPEN =
-  'Timed out waiting for another savepoint of this transaction to end. ' +
-  'Savepoints on one connection nest; they cannot run side by side.'
+import { runUnlogged, savepointTimeout } from './taking-turns.js'
 
 /** `onTurn` is called when the command has the connection's lock, just before it is sent. */
 export async function sendInTransaction(
@@ -61,6 +57,7 @@ export class Savepoint implements OpenTransaction, OpenSavepoint {
   hasLostWrites = false
 
   readonly #connection: LazyConnection
+  readonly #connectionLock: Lock
   readonly #parent: Transaction
   readonly #open: OpenSavepoint[]
   readonly #name: string
@@ -112,15 +109,17 @@ export class Savepoint implements OpenTransaction, OpenSavepoint {
     turn: Turn | undefined,
   ) {
     const { sequelize } = connection.config
-    this.transaction = adoptTransaction(sequelize, connectionOf(parent), { transaction: parent })
+    const raw = connectionOf(parent)
+    this.transaction = adoptTransaction(sequelize, raw, { transaction: parent })
     this.chosen = connection.options.transaction
     this.isExclusive = connection.options.isExclusive ?? false
     this.#connection = connection
+    this.#connectionLock = connectionState(raw).lock
     this.#parent = parent
     this.#open = open
     this.#name = `kysely_savepoint_${share(parent).savepointCount++}`
     this.#parentHookCount = afterCommitHooks(parent).length
-    const timeout = acquireTimeout(sequelize, STILL_OPEN)
+    const timeout = savepointTimeout(parent)
     this.#whileOpen = new Lock({ timeout })
     this.#unlock = this.#whileOpen.acquireAtOnce()
     this.line = turn?.line ?? new Lock({ timeout, waitsWhileMoving: true })
@@ -189,6 +188,7 @@ export class Savepoint implements OpenTransaction, OpenSavepoint {
     fieldsOf(this.transaction).finished = outcome
     const index = this.#open.indexOf(this)
     if (index >= 0) this.#open.splice(index, 1)
+    this.#connectionLock.admitNext()
     this.#unlock()
     this.#leaveLine()
   }

@@ -6,13 +6,15 @@ import { instanceState } from '../../engines/index.js'
 import { driverErrorOf } from '../../sequelize/errors.js'
 import type { RawConnection } from '../../sequelize/internals.js'
 import { interceptOrmStatements, type OrmStatement } from '../../sequelize/orm-statements.js'
-import { outcomeOf, rootOf } from '../../sequelize/transactions.js'
-import type { Unlock } from '../../util/lock.js'
+import { acquireTimeout } from '../../sequelize/pool.js'
+import { fieldsOf, outcomeOf, rootOf } from '../../sequelize/transactions.js'
+import type { Timeout, Unlock } from '../../util/lock.js'
 import { abortedError } from './aborted.js'
 import {
   assertNotEndedByServer,
   assertOpen,
   HALF_DONE,
+  markEndedBy,
   recordDamage,
   transactionState,
 } from './state.js'
@@ -23,20 +25,21 @@ export function lockInTransaction(
   transaction: Transaction,
 ): Unlock | Promise<Unlock> {
   const { lock } = connectionState(raw)
-  const isFree = !lock.isHeld && !transactionState(transaction)?.savepoints.length
-  return isFree ? lock.acquireAtOnce() : waitInTransaction(raw, transaction)
+  const open = transactionState(transaction)?.savepoints ?? []
+  if (!lock.isHeld && open.length === 0) return lock.acquireAtOnce()
+  const isMet = (): boolean => {
+    const last = open.at(-1)
+    return !last?.isExclusive || !last.isSent || last.transaction === transaction
+  }
+  return lock.acquire({ isMet, timeout: savepointTimeout(transaction) })
 }
 
-async function waitInTransaction(raw: RawConnection, transaction: Transaction): Promise<Unlock> {
-  for (;;) {
-    const unlock = await connectionState(raw).lock.acquire()
-    const last = transactionState(transaction)?.savepoints.at(-1)
-    if (!last?.isExclusive || !last.isSent || last.transaction === transaction) return unlock
-    unlock()
-    await last.ended()
-    // Commits and rollbacks do not wait here, so one may have run in the meantime.
-    assertOpen(transaction)
-  }
+export function savepointTimeout(transaction: Transaction): Timeout {
+  return acquireTimeout(
+    fieldsOf(transaction).sequelize,
+    'Timed out waiting for another savepoint of this transaction to end. ' +
+      'Savepoints on one connection nest; they cannot run side by side.',
+  )
 }
 
 /** Makes Sequelize's statements take the connection's lock too, in transactions that Kysely uses. */
@@ -73,7 +76,12 @@ async function runInTurn(
     : await (isOrdinary ? lockInTransaction(raw, transaction) : state.lock.acquire())
   state.ormStatements++
   try {
-    if (isHalfDone) throw new Error(HALF_DONE)
+    // The statements that wait for that savepoint must not run once the transaction is gone.
+    if (isHalfDone) {
+      const error = new Error(HALF_DONE)
+      markEndedBy(transaction, error)
+      throw error
+    }
     if (isShared && !undoes) assertNotEndedByServer(transaction)
     if (isShared && isOrdinary && outcomeOf(transaction) === 'rollback') assertOpen(transaction)
     if (boundary === 'commit' && transactionState(transaction)?.mayBePoisoned) {
