@@ -1,5 +1,5 @@
 import type { Kysely } from 'kysely'
-import { bridgeOf, derive, type KyselyOf } from '../dialect/index.js'
+import { bridgeOf, derive, inTurn, type KyselyOf } from '../dialect/index.js'
 import type { EngineName } from '../engines/engine.js'
 import {
   catalogOf,
@@ -120,10 +120,12 @@ async function upsertRows(
   assertSettersFit(table, written, (place) => planner.updateFor(incoming[place]!.layout), key)
   await runChecks(checks)
   const declared: Job = { name, table, realName, key, readsOnly: wanted && inScope }
-  const job = (await shape.inspect?.(db, declared, planner)) ?? declared
   const hasCondition = options.where !== undefined || inScope !== undefined
   const checked = derive(db, { compile: { isWriteChecked: true } })
-  return await writeAdapting(checked, job, { shape, planner, rows: incoming, wanted, hasCondition })
+  return await inTurn(db, async () => {
+    const job = (await shape.inspect?.(db, declared, planner)) ?? declared
+    return writeAdapting(checked, job, { shape, planner, rows: incoming, wanted, hasCondition })
+  })
 }
 
 function listedAttributes(table: ModelTable, returning: unknown): readonly Attribute[] | undefined {

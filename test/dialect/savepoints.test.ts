@@ -1,10 +1,11 @@
 import { createHook } from 'node:async_hooks'
 import { sql, type Kysely } from 'kysely'
 import { expect, it, vi } from 'vitest'
-import { getTransaction, upsert, withTransaction } from '../../src/index.js'
+import { getTransaction, upsert, withOptions, withTransaction } from '../../src/index.js'
 import { Lock } from '../../src/util/lock.js'
 import { addItem, failure, openItems, scalar } from '../support/items.js'
 import { itIf, modelKysely, onEveryEngine } from '../support/targets.js'
+import { expectWarnings } from '../support/warnings.js'
 
 async function promisesMadeBy(work: () => Promise<unknown>) {
   let count = 0
@@ -71,15 +72,91 @@ onEveryEngine('savepoints', (database) => {
     },
   )
 
-  it('keep the order of the statements that wait for an upsert', async () => {
-    const stored = await namesAfter(async (shared) => {
-      const rename = (name: string) => shared.updateTable('item').set({ name }).execute()
-      const first = upsert(shared, 'item', { id: 1, amount: 1 })
-      await new Promise(setImmediate)
-      await Promise.all([...['a', 'b', 'c', 'd'].map(rename), first.then(() => rename('last'))])
+  it("cost no more each, when more upserts start together on Kysely's own transaction", async () => {
+    const { sequelize, Item, names } = await openItems(database)
+    const costs: number[] = []
+    await nested(modelKysely(sequelize, { item: Item }), async (trx) => {
+      for (const size of [20, 160]) {
+        const write = (id: number) => upsert(withOptions(trx, {}), 'item', { id, name: `${id}` })
+        const all = () => Promise.all(Array.from({ length: size }, (_, id) => write(size + id)))
+        costs.push((await promisesMadeBy(all)) / size)
+      }
     })
-    expect(stored).toEqual(['last'])
+    expect(await names()).toHaveLength(180)
+    expect(costs[1]).toBeLessThan(costs[0]! * 1.3)
   })
+
+  /** Starts an upsert, and resolves once its savepoint is open. */
+  async function startUpsert(on: Kysely<any>) {
+    let done: Promise<unknown>
+    await new Promise<void>((resolve) => {
+      const logging = (text: string) => /: savepoint|: save tran/i.test(text) && resolve()
+      done = upsert(withOptions(on, { logging }), 'item', { id: 1, amount: 1 })
+    })
+    return { done: done! }
+  }
+
+  it.each(['at once', 'one by one'])(
+    'keep the order of the statements that reach an upsert %s',
+    async (pace) => {
+      await namesAfter(async (shared) => {
+        const { done } = await startUpsert(shared)
+        const count = (from: number) =>
+          shared
+            .updateTable('item')
+            .set({ amount: from + 1 })
+            .where('amount', '=', from)
+            .execute()
+        const counts = []
+        for (let from = 1; from < 100; from++) {
+          counts.push(count(from))
+          if (pace === 'one by one') await new Promise(setImmediate)
+        }
+        await Promise.all([...counts, done.then(() => count(100))])
+        expect(await shared.selectFrom('item').select('amount').execute()).toEqual([
+          { amount: 101 },
+        ])
+      })
+    },
+  )
+
+  it('cost no more each, when more statements wait for an upsert', async () => {
+    const costs: number[] = []
+    await namesAfter(async (shared) => {
+      for (const size of [20, 160]) {
+        const write = async (id: number) => {
+          await upsert(shared, 'item', { id: size + id, name: `${size + id}` })
+          await scalar(shared, sql`1`)
+        }
+        const all = () => Promise.all(Array.from({ length: size }, (_, id) => write(id)))
+        costs.push((await promisesMadeBy(all)) / size)
+      }
+    })
+    expect(costs[1]).toBeLessThan(costs[0]! * 1.3)
+  })
+
+  it.each(['awaited', 'half done'])(
+    "store all or none of Sequelize's waiting writes, at a commit with the upsert %s",
+    async (state) => {
+      const { sequelize, Item, names } = await openItems(database)
+      await Item.create({ name: 'taken' })
+      const transaction = await sequelize.transaction()
+      const shared = withTransaction(modelKysely(sequelize, { item: Item }), transaction)
+      if (state === 'half done') expectWarnings(/^Committing transaction .* half done/)
+      const { done } = await startUpsert(shared)
+      const insert = (id: number) =>
+        sequelize
+          .getQueryInterface()
+          .bulkInsert(Item.tableName, [{ name: `${id}` }], { transaction })
+      const writes = Promise.allSettled([...Array(30).keys()].map(insert).concat(done as never))
+      if (state === 'awaited') await done
+      const [commit] = await Promise.allSettled([transaction.commit()])
+      await writes
+      expect([commit.status, (await names()).length]).toEqual(
+        state === 'awaited' ? ['fulfilled', 31] : ['rejected', 1],
+      )
+    },
+  )
 
   it('keep a write beside an upsert that fails, whenever it starts', async () => {
     const delays = [...Array(60).keys()]
@@ -139,6 +216,31 @@ it('lets a long line wait for a lock while it moves, and no longer', async () =>
     }
     vi.advanceTimersByTime(200)
     expect((await last).message).toBe('stuck')
+  } finally {
+    vi.useRealTimers()
+  }
+})
+
+it('keeps the place of a waiter whose condition is not met, and times it out only then', async () => {
+  vi.useFakeTimers()
+  try {
+    const lock = new Lock()
+    const timeout = { ms: 100, error: () => new Error('stuck') }
+    const order: string[] = []
+    let isOpen = false
+    const wait = async (name: string, isMet: () => boolean) => {
+      const unlock = await lock.acquire({ isMet, timeout })
+      order.push(name)
+      unlock()
+    }
+    const unlock = lock.acquireAtOnce()
+    const never = failure(wait('never', () => false))
+    const waits = [wait('first', () => isOpen), wait('second', () => true)]
+    isOpen = true
+    vi.advanceTimersByTime(500)
+    unlock()
+    await Promise.all(waits)
+    expect([order, (await never).message]).toEqual([['first', 'second'], 'stuck'])
   } finally {
     vi.useRealTimers()
   }
