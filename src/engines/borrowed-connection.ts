@@ -5,6 +5,10 @@ import { connectionState } from './connection-state.js'
 /** The kind of work that is about to start. `chunk` is one read of a streamed select. */
 export type Access = 'chunk' | 'read' | 'write' | 'transaction' | 'read-only transaction'
 
+export function isRead(access: Access): boolean {
+  return access === 'chunk' || access === 'read'
+}
+
 /** What differs by where a connection came from. */
 interface Lender {
   readonly giveBack: (isBroken: boolean) => void

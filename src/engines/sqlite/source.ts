@@ -10,13 +10,14 @@ import {
 } from '../../sequelize/pool.js'
 import { isInMemory } from '../../sequelize/settings.js'
 import { fieldsOf, onFailedEnding } from '../../sequelize/transactions.js'
-import { Lock, type Unlock } from '../../util/lock.js'
+import type { Unlock } from '../../util/lock.js'
 import type { Row } from '../../util/objects.js'
 import { fromCallback, ignore } from '../../util/promises.js'
-import { BorrowedConnection, type Access } from '../borrowed-connection.js'
+import { BorrowedConnection, isRead } from '../borrowed-connection.js'
 import { connectionState } from '../connection-state.js'
 import type { ConnectionSource, Purpose } from '../engine.js'
 import { execute, stateOfHandle, type SqliteHandle } from './handle.js'
+import { SharedHandle } from './shared-handle.js'
 import { WriterQueue } from './writer-queue.js'
 
 const BUSY_HANDLE =
@@ -38,26 +39,22 @@ const SUITS_OWN_HANDLE = `${IS_WAL}
 export class SqliteSource implements ConnectionSource {
   readonly #sequelize: Sequelize
   readonly #inMemory: boolean
-  readonly #sharedHandle: Lock
-  /** Held by a Kysely transaction on the shared handle, to keep Sequelize's loose statements out. */
-  readonly #autocommit: Lock
+  readonly #sharedHandle: SharedHandle
   readonly #writers = new WriterQueue(() => this.#holds(IS_WAL).catch(() => false))
   readonly #ormTransactions = new WeakMap<Transaction, Unlock | 'never began'>()
   #opening: Promise<RawConnection> | undefined
-  #autocommitClaims = 0
 
   constructor(sequelize: Sequelize) {
     const timeout = acquireTimeout(sequelize, BUSY_HANDLE)
     this.#sequelize = sequelize
     this.#inMemory = isInMemory(sequelize)
-    this.#sharedHandle = new Lock({ timeout })
-    this.#autocommit = new Lock({ timeout })
+    this.#sharedHandle = new SharedHandle(timeout, this.#inMemory ? undefined : this.#writers)
   }
 
   async borrow(purpose: Purpose): Promise<BorrowedConnection> {
     if (purpose === 'transaction' && !this.#inMemory) return await this.#borrowOwnHandle()
     this.#opening ??= this.#open('default').finally(() => (this.#opening = undefined))
-    return this.#lendSharedHandle(await this.#opening)
+    return this.#sharedHandle.lend(await this.#opening)
   }
 
   /**
@@ -71,7 +68,7 @@ export class SqliteSource implements ConnectionSource {
   }
 
   readonly orderOrm: OrmInterceptor = (statement, run) => {
-    if (!statement.transaction) return this.#runLoose(run)
+    if (!statement.transaction) return this.#sharedHandle.runLoose(run)
     if (statement.boundary === 'begin') return this.#begin(statement, statement.transaction, run)
     if (statement.boundary) return this.#finish(statement.transaction, run)
     const turn = READS.test(statement.sql) ? undefined : this.beforeWrite(statement.raw)
@@ -114,70 +111,14 @@ export class SqliteSource implements ConnectionSource {
         const turn = firstTurn
         firstTurn = undefined
         if (turn && access === 'read-only transaction') return this.#writers.readerIn(turn).unlock
-        return turn ?? (await this.#lockWriters(access))
+        if (turn) return turn
+        return isRead(access) ? ignore : await this.#writers.acquireAsWriter()
       },
       giveBack: () => {
         firstTurn?.()
         returnConnection(this.#sequelize, raw)
       },
     })
-  }
-
-  #lendSharedHandle(raw: RawConnection): BorrowedConnection {
-    let held: Unlock | undefined
-    let isReturned = false
-    return new BorrowedConnection(raw, {
-      lockFor: async (access) => {
-        if (!held) {
-          const unlock = await this.#sharedHandle.acquire()
-          // A stream lets go between chunks, so that its loop can run other queries.
-          if (access === 'chunk' || isReturned) return unlock
-          held = unlock
-        }
-        const unlockWriters = this.#inMemory ? ignore : await this.#lockWriters(access)
-        if (!access.endsWith('transaction')) return unlockWriters
-        return await this.#claimAutocommit(unlockWriters)
-      },
-      giveBack: (broken) => {
-        isReturned = true
-        // The handle cannot be replaced, so whatever was left open on it is undone instead.
-        if (broken)
-          void execute(raw as SqliteHandle, 'rollback')
-            .catch(ignore)
-            .then(held)
-        else held?.()
-      },
-      disown: () => held?.(),
-    })
-  }
-
-  #lockWriters(access: Access): Unlock | Promise<Unlock> {
-    return access === 'chunk' || access === 'read' ? ignore : this.#writers.acquireAsWriter()
-  }
-
-  async #claimAutocommit(unlockWriters: Unlock): Promise<Unlock> {
-    let unlockAutocommit: Unlock = ignore
-    let isClaimed = true
-    const unlock: Unlock = () => {
-      if (isClaimed) this.#autocommitClaims--
-      isClaimed = false
-      unlockAutocommit()
-      unlockWriters()
-    }
-    this.#autocommitClaims++
-    try {
-      unlockAutocommit = await this.#autocommit.acquire()
-      return unlock
-    } catch (error) {
-      unlock()
-      throw error
-    }
-  }
-
-  async #runLoose(run: () => Promise<unknown>): Promise<unknown> {
-    const lock = this.#autocommit
-    const unlock = this.#autocommitClaims > 0 ? await lock.acquire() : lock.acquireAtOnce()
-    return await run().finally(unlock)
   }
 
   async #begin(
@@ -206,7 +147,7 @@ export class SqliteSource implements ConnectionSource {
   }
 
   async #turnFor(raw: RawConnection, begin: string): Promise<Unlock> {
-    if (this.#inMemory) return await this.#sharedHandle.acquire()
+    if (this.#inMemory) return await this.#sharedHandle.lock.acquire()
     if (!begin.includes('DEFERRED')) return await this.#writers.acquireAsWriter()
     const place = await this.#writers.acquireAsReader()
     stateOfHandle(raw).place = place

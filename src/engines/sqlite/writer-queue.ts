@@ -36,6 +36,10 @@ export class WriterQueue {
     this.#lock.onWait = () => this.#watchReaders()
   }
 
+  get isBusy(): boolean {
+    return this.#lock.isHeld
+  }
+
   async acquireAsWriter(): Promise<Unlock> {
     const turn = await this.#lock.acquire()
     if (!this.#lock.hasWaiters) this.#waitsWithoutWrite = 0
