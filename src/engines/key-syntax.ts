@@ -2,10 +2,12 @@
 
 import type { OperationNode } from 'kysely'
 import type { Sequelize } from 'sequelize'
+import type { TableName } from '../sequelize/models.js'
 import { isServerBefore, serverMajorVersion } from '../sequelize/settings.js'
 import { around, identifier, joined, raw, valueNode } from '../util/nodes.js'
 import type { EngineName, Template } from './engine.js'
 import { engineOf } from './index.js'
+import { quotedName } from './introspection.js'
 import { MSSQL_MAX_PARAMETERS } from './mssql/statement.js'
 import { exactNumber } from './mysql/grammar.js'
 import { POSTGRES_MAX_PARAMETERS } from './postgres/statement.js'
@@ -37,7 +39,16 @@ export interface KeySyntax {
   hasWindows(sequelize: Sequelize): boolean
   /** What follows the order in the window of `row_number()`. */
   rankFrame?(sequelize: Sequelize): string
+  /** What follows `select` in a statement that sorts whole rows. */
+  sortHint?(sequelize: Sequelize): string | undefined
+  /**
+   * A select with a row for each index of the table that begins with these two columns. `directions`
+   * is 2 if only one of them is descending, and that matters. Undefined where there is no `lateral`.
+   */
+  findIndex?(sequelize: Sequelize, table: TableName, columns: IndexStart): OperationNode | undefined
 }
+
+export type IndexStart = readonly [key: string, order: string]
 
 export const KEYS = 'include_keys'
 export const KEY_VALUE = 'include_value'
@@ -93,7 +104,18 @@ const postgres: KeySyntax = {
     return sql`(select ${value}, ${place} - 1 as ${place} from ${rows}) as ${keys}`
   },
   hasWindows: () => true,
+  findIndex(_, table, columns) {
+    const [key, order] = columns.map(
+      (name) =>
+        sql`(select attnum from pg_attribute where attrelid = indrelid and attname = ${valueNode(name)})`,
+    )
+    return sql`select 1 as directions from pg_index where indrelid = to_regclass(${valueNode(quotedName(table))}) and indisvalid and indpred is null and indkey[0] = ${key!} and indkey[1] = ${order!}`
+  },
 }
+
+/** MariaDB went from version 5 to 10. */
+const isMysql8Or9 = (sequelize: Sequelize): boolean =>
+  [8, 9].includes(serverMajorVersion(sequelize))
 
 const mysql: KeySyntax = {
   // A megabyte is the smallest default of `max_allowed_packet`. MySQL 5.7 parses a union on its stack.
@@ -122,6 +144,15 @@ const mysql: KeySyntax = {
   // The default frame of MySQL 9 takes no order such as `rand()`. MariaDB allows no frame there.
   rankFrame: (sequelize) =>
     serverMajorVersion(sequelize) === 9 ? ' rows unbounded preceding' : '',
+  // They sort a row with its JSON, in a buffer of 256 kB. A larger one is taken only as it fills.
+  sortHint: (sequelize) =>
+    isMysql8Or9(sequelize) ? `/*+ SET_VAR(sort_buffer_size = ${64 * MEGABYTE}) */` : undefined,
+  findIndex(sequelize, { schema, name }, [key, order]) {
+    if (!isMysql8Or9(sequelize) || isServerBefore(sequelize, 8, 0, 14)) return undefined
+    const isOwn = sql`table_schema = coalesce(${valueNode(schema ?? null)}, database()) and table_name = ${valueNode(name)}`
+    const isWanted = sql`(seq_in_index, column_name) in ((1, ${valueNode(key)}), (2, ${valueNode(order)}))`
+    return sql`select count(distinct collation) as directions from information_schema.statistics where ${isOwn} and ${isWanted} and is_visible = 'YES' group by index_name having count(*) = 2`
+  },
 }
 
 const sqlite: KeySyntax = {

@@ -12,10 +12,11 @@ export function serverMajorVersion(sequelize: Sequelize): number {
 }
 
 /** False until Sequelize has connected. */
-export function isServerBefore(sequelize: Sequelize, major: number, minor = 0): boolean {
+export function isServerBefore(sequelize: Sequelize, ...wanted: number[]): boolean {
   const version = String(internalsOf(sequelize).options.databaseVersion)
-  const [ownMajor = 0, ownMinor = 0] = version.split('.').map((part) => parseInt(part))
-  return ownMajor > 0 && (ownMajor < major || (ownMajor === major && ownMinor < minor))
+  const own = version.split('.').map((part) => parseInt(part))
+  const difference = wanted.map((part, place) => (own[place] ?? 0) - part).find(Boolean) ?? 0
+  return own[0]! > 0 && difference < 0
 }
 
 export function dialectOption(sequelize: Sequelize, name: string): unknown {

@@ -1,4 +1,11 @@
-import { createQueryId, type CompiledQuery, type OperationNode, type SelectQueryNode } from 'kysely'
+import {
+  createQueryId,
+  type CompiledQuery,
+  type OperationNode,
+  type OrderByNode,
+  type SelectQueryNode,
+} from 'kysely'
+import type { Select } from '../../dialect/index.js'
 import {
   KEY_PLACE,
   KEY_VALUE,
@@ -10,6 +17,8 @@ import {
   aliased,
   around,
   binary,
+  joined,
+  raw,
   reference,
   selection,
   tableNode,
@@ -19,6 +28,7 @@ import { extended } from '../../util/objects.js'
 import type { Include } from '../resolve/include.js'
 import { keepDecodedColumns } from '../values/decode.js'
 import { relationOf } from '../values/relation.js'
+import { indexedOrder, lateral } from './lateral.js'
 import { canRank, ranked, takePage, type Page } from './page.js'
 import { perParent, vetPerParent } from './per-parent.js'
 
@@ -28,8 +38,9 @@ export const PARENT = 'include_parent'
 /**
  * How rows say that. By `value`, each has its own integer key. By `place`, the database joins a
  * numbered list of the keys, so that its own types and collations decide which are equal.
+ * With an index's order it goes by place too, and `lateral` runs the select once for each key.
  */
-export type Matching = 'value' | 'place'
+export type Matching = 'value' | 'place' | { readonly orderBy: OrderByNode }
 
 export interface Batch {
   readonly compiled: CompiledQuery
@@ -50,7 +61,12 @@ export class ChildSelect {
     this.#include = include
     this.#syntax = keySyntaxOf(context.catalog.sequelize)
     this.#hasWindows = vetPerParent(select, use.path)
-    ;[this.#select, this.#page] = takePage(kept, use.path)
+    const [unpaged, page] = takePage(kept, use.path)
+    const { start = 0, end = Infinity } = page ?? {}
+    // Nothing stops a has-one from matching many rows, of which only the first is wanted.
+    const isHasOne = use.link.association.associationType === 'HasOne'
+    this.#select = unpaged
+    this.#page = isHasOne ? { start, end: Math.min(end, start + 1) } : page
   }
 
   /** The page that has to be cut from each parent's rows, if the statement cannot do that. */
@@ -61,11 +77,18 @@ export class ChildSelect {
     return isRanked ? undefined : this.#page
   }
 
+  /** The matching by `lateral`, if an index lets it read no more than each parent's page. */
+  async lateralMatching(select: Select): Promise<Matching | undefined> {
+    const isLimited = this.#page && this.#page.end < Infinity && !this.pageToCut
+    const orderBy = isLimited && (await indexedOrder(this.#include, this.#select, select))
+    return orderBy ? { orderBy } : undefined
+  }
+
   /** One statement, unless the engine's limits call for more. */
   batches(keys: readonly unknown[], matching: Matching): Batch[] {
     const { limits } = this.#syntax
     const bytes = keys.reduce<number>((sum, key) => sum + sizeOf(key), 0)
-    const rows = matching === 'place' ? keys.length : 0
+    const rows = matching === 'value' ? 0 : keys.length
     let count = Math.ceil(Math.max(bytes / limits.bytes, rows / limits.keyRows))
     if (count <= 1 || keys.length === 1) {
       const compiled = this.#compile(keys, matching)
@@ -79,28 +102,40 @@ export class ChildSelect {
   }
 
   #compile(keys: readonly unknown[], matching: Matching): CompiledQuery {
+    const { catalog, compiler } = this.#include.context
+    const isPaged = this.#page && !this.pageToCut
+    const query = this.#linked(keys, matching, isPaged ? this.#page : undefined)
+    const hint = (isPaged || query.orderBy) && this.#syntax.sortHint?.(catalog.sequelize)
+    return compiler.compileQuery(hint ? withHint(query, hint) : query, createQueryId())
+  }
+
+  #linked(keys: readonly unknown[], matching: Matching, page: Page | undefined): SelectQueryNode {
     const { childKey, keyColumn, context } = this.#include
     const syntax = this.#syntax
     const inKeys = (name: string): OperationNode => reference(tableNode(KEYS), name)
     const isByValue = matching === 'value'
     const parent = isByValue ? childKey : inKeys(KEY_PLACE)
-    const label = isByValue ? around(syntax.exact('integer')!, parent) : parent
+    const label = aliased(isByValue ? around(syntax.exact('integer')!, parent) : parent, PARENT)
     const condition = isByValue
       ? syntax.among(childKey, keys as string[])
       : binary(around(syntax.operand ?? ['', ''], inKeys(KEY_VALUE)), '=', childKey)
     const select = perParent(this.#select, parent, this.#hasWindows)
-    const { from, selections, where } = select
+    const where = whereWith(select.where, [condition])
+    if (typeof matching === 'object') {
+      return lateral(syntax.table(keys, keyColumn), label, { ...select, ...matching, where }, page!)
+    }
+    const [first, ...others] = select.from!.froms
+    // SQLite keeps the order of a cross join. Starting from the child, it would scan the keys for each row.
+    const start = isByValue
+      ? first!
+      : joined([syntax.table(keys, keyColumn), first!], ' cross join ')
     const linked = extended(select, {
-      selections: [...selections!, selection(aliased(label, PARENT))],
-      from: isByValue ? from : { ...from!, froms: [syntax.table(keys, keyColumn), ...from!.froms] },
-      where: whereWith(where, [condition]),
+      selections: [...select.selections!, selection(label)],
+      from: { kind: 'FromNode', froms: [start, ...others] },
+      where,
     })
-    const isRanked = this.#page && !this.pageToCut
     const frame = syntax.rankFrame?.(context.catalog.sequelize)
-    const query = isRanked
-      ? ranked(linked, parent, this.#page, this.#anyOrder(parent), frame)
-      : linked
-    return context.compiler.compileQuery(query, createQueryId())
+    return page ? ranked(linked, parent, page, this.#anyOrder(parent), frame) : linked
   }
 
   #anyOrder(parent: OperationNode): OperationNode[] {
@@ -109,6 +144,13 @@ export class ChildSelect {
     const columns = primaryKey.map(({ column }) => reference(qualifier, column))
     return columns.length > 0 ? columns : [parent]
   }
+}
+
+/** A hint has to be the first thing after `select`, so one of the app's own is left alone. */
+function withHint(select: SelectQueryNode, hint: string): SelectQueryNode {
+  if (select.frontModifiers?.some(({ rawModifier }) => rawModifier)) return select
+  const modifier = { kind: 'SelectModifierNode', rawModifier: raw([hint]) } as const
+  return { ...select, frontModifiers: [modifier, ...(select.frontModifiers ?? [])] }
 }
 
 /** About a key's share of a statement, were it to be written in hex. */

@@ -84,9 +84,10 @@ async function find(
     return true
   }
   if (keys.length === 0) return found
+  const lateral = await child.lateralMatching(select)
+  if (lateral) await load(lateral)
   // A row whose key reads as no parent's shows that the column is not what its model says.
-  const isLoaded = hasIntegerKeys && keys.every(isInteger) && (await load('value'))
-  if (!isLoaded) await load('place')
+  else if (!(hasIntegerKeys && keys.every(isInteger) && (await load('value')))) await load('place')
   return found
 }
 

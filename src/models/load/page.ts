@@ -1,10 +1,11 @@
-import type {
-  OperationNode,
-  OrderByItemNode,
-  RawNode,
+import {
+  AliasNode,
   ReferenceNode,
-  SelectQueryNode,
-  ValueNode,
+  type OperationNode,
+  type OrderByItemNode,
+  type RawNode,
+  type SelectQueryNode,
+  type ValueNode,
 } from 'kysely'
 import {
   aliased,
@@ -106,22 +107,40 @@ function withoutDirection(key: OperationNode): OperationNode {
   return isDirected && inner ? withoutDirection(inner) : key
 }
 
+/** A select's columns by name. Of two with one name, the row keeps the last. */
+export function outputsOf({ selections }: SelectQueryNode): Map<string, OperationNode> {
+  return new Map(selections!.map(({ selection: one }) => [nameOf(one)!, one]))
+}
+
+/** The first key of a select's order, if that is a plain column, by its real name. */
+export function firstOrder(
+  select: SelectQueryNode,
+): { column: string; isDescending: boolean } | undefined {
+  const first = select.orderBy?.items[0]
+  const key = first && withoutDirection(first.orderBy)
+  if (!key || !ReferenceNode.is(key)) return undefined
+  const output = key.table ? undefined : outputsOf(select).get(nameOf(key)!)
+  const node = output && AliasNode.is(output) ? output.node : key
+  const column = ReferenceNode.is(node) && nameOf(node)
+  const isDescending = /\bdesc\b/i.test(textOf(first.direction ?? first.orderBy))
+  return column ? { column, isDescending } : undefined
+}
+
 /** Numbers each parent's rows, and keeps those of the page. `fallback` orders a select that has no order. */
 export function ranked(
-  { orderBy, selections, ...select }: SelectQueryNode,
+  { orderBy, ...select }: SelectQueryNode,
   parent: OperationNode,
   { start, end }: Page,
   fallback: readonly OperationNode[],
   frame = '',
 ): SelectQueryNode {
-  // Of two columns with one name, the row keeps the last.
-  const outputs = new Map(selections!.map(({ selection: one }) => [nameOf(one)!, one]))
+  const outputs = outputsOf(select)
   const spelledOut = (key: OperationNode): OperationNode => {
     const { kind, table } = key as Partial<ReferenceNode>
     const inner = withoutDirection(key)
     if (inner !== key) return mapChildren(key, spelledOut)
     const output = kind === 'ReferenceNode' && !table ? outputs.get(nameOf(key)!) : undefined
-    return output?.kind === 'AliasNode' ? raw(['(', ')'], [output.node]) : (output ?? key)
+    return output && AliasNode.is(output) ? raw(['(', ')'], [output.node]) : (output ?? key)
   }
   const order = orderBy?.items.map((item) => ({ ...item, orderBy: spelledOut(item.orderBy) }))
   const number = raw(

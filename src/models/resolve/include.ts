@@ -39,6 +39,8 @@ export interface Include {
   readonly childKey: OperationNode
   /** Whether both keys are integers of one type, which JavaScript can match as the database does. */
   readonly hasIntegerKeys: boolean
+  /** Whether their types are of one family, so that an index on the child's key can find a parent's. */
+  readonly hasAlikeKeys: boolean
   readonly includes: readonly Include[]
 }
 
@@ -79,6 +81,7 @@ export function resolveInclude(
     target: sources[0]!,
     childKey: reference(first.qualifier, sqlName),
     hasIntegerKeys: family === 'integer' && column.attribute!.typeKey === parent.attribute.typeKey,
+    hasAlikeKeys: family === familyOf(column.attribute!),
     includes,
   }
 }
