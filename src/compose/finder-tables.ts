@@ -22,7 +22,7 @@ export function splitAtTables(sql: string, models: readonly AnyModel[]): (string
     text: generator.quoteTable(model.getTableName()),
   }))
   // A value can hold what looks like SQL.
-  const code = engineOf(sequelize).scanner.mapStrings(sql, (text) => "'".repeat(text.length))
+  const code = engineOf(sequelize).grammar.scanner.code(sql)
   const parts: (string | AnyModel)[] = []
   let copied = 0
   for (const { 0: keyword, index } of code.matchAll(/\b(FROM|JOIN) (\( ?)?/g)) {

@@ -69,9 +69,9 @@ export async function captureFinder(
 }
 
 function offsetAfterOrder(model: AnyModel, sql: string): string {
-  const { grammar, scanner } = engineOf(model.sequelize!)
+  const { grammar } = engineOf(model.sequelize!)
   if (!grammar.ordersOnlyWithOffset) return ''
-  const words = scanner.words(sql)
+  const words = grammar.scanner.words(sql)
   return words.includes('order') && !words.includes('offset') ? ' OFFSET 0 ROWS' : ''
 }
 

@@ -55,8 +55,8 @@ function toAttributes(table: ModelTable, row: Row): Row {
   for (const [key, value] of Object.entries(row)) {
     const byField = table.attribute(key) ? undefined : table.attributeOfField(key)
     const attribute = byField && !(byField.name in row) ? byField : table.attribute(key)
-    const isText = attribute?.typeKey === 'DATE' && typeof value === 'string'
-    values[attribute?.name ?? key] = isText ? (attribute.parser()?.(value) ?? value) : value
+    const isText = typeof value === 'string' && attribute?.type.is('timestamp')
+    values[attribute?.name ?? key] = isText ? (attribute!.parser()?.(value) ?? value) : value
   }
   return values
 }

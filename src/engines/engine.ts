@@ -13,7 +13,6 @@ export interface Engine {
   readonly name: EngineName
   readonly subDialect: Omit<Dialect, 'createDriver'>
   readonly grammar: Grammar
-  readonly scanner: SqlScanner
   readonly source: ConnectionSource
   readonly transactions: TransactionSyntax
   readonly readIndexes: TableReader<UniqueIndex[]>
@@ -45,6 +44,7 @@ export interface Engine {
 
 /** Where an engine's SQL departs from Postgres's, as far as mapping models is concerned. */
 export interface Grammar {
+  readonly scanner: SqlScanner
   /** Its driver hands values over as stored, and Sequelize parses them by declared column type. */
   readonly parsesByDeclaredType?: boolean
   /** A CTE hides a table of its name in every CTE beside it, unless this schema is written. */

@@ -33,7 +33,7 @@ const STANDARD = {
   caseless: 'lower',
   valueTypes: { decimal: 'decimal' },
   largestDecimal: { precision: 1000, scale: 1000 },
-  singlePrecision: /^(REAL|FLOAT\((1?\d|2[0-4])\))/,
+  singlePrecision: /^(REAL|FLOAT\((1?\d|2[0-4])\))/i,
   hasUnsigned: false,
   fetches: false,
 } satisfies Syntax
@@ -41,7 +41,7 @@ const STANDARD = {
 const MYSQL: Syntax = {
   ...STANDARD,
   largestDecimal: { precision: 65, scale: 30 },
-  singlePrecision: /^FLOAT(?!\((2[5-9]|[3-5]\d)\))/,
+  singlePrecision: /^FLOAT(?!\((2[5-9]|[3-5]\d)\))/i,
   hasUnsigned: true,
   checksCharset: true,
 }

@@ -1,6 +1,7 @@
 import type { CompiledQuery } from 'kysely'
 
 const SINGLE_QUOTED = String.raw`(?:'[^']*')+`
+const DOLLAR_QUOTED = String.raw`\$(?<tag>(?:[A-Za-z_]\w*)?)\$[^]*?\$\k<tag>\$`
 const DOUBLE_QUOTED = String.raw`"[^"]*"`
 const BACKTICKED = '`[^`]*`'
 const BRACKETED = String.raw`\[[^\]]*\]`
@@ -15,7 +16,7 @@ export class SqlScanner {
 
   constructor(...opaque: string[]) {
     this.#upToPlaceholder = new RegExp(`(?:[\\w ,.()=]+|${opaque.join('|')}|[^?]){0,1000}`, 'y')
-    this.#tokens = new RegExp(`${opaque.join('|')}|([\\w$\\u0080-\\uffff]+|[();])`, 'g')
+    this.#tokens = new RegExp(`${opaque.join('|')}|(?<word>[\\w$\\u0080-\\uffff]+|[();])`, 'g')
   }
 
   /** Replaces each `?` by the text for its position. */
@@ -49,11 +50,25 @@ export class SqlScanner {
     return sql.replace(this.#tokens, (token) => (/^(--|#|\/\*)/.test(token) ? ' ' : token))
   }
 
+  /**
+   * The text with blanks for its comments and for the insides of its strings, so that a pattern finds
+   * only code in it. Every position stays the same, and so does every `\0`.
+   */
+  code(sql: string): string {
+    if (!/['"#$]|--|\/\*/.test(sql)) return sql
+    const blank = (text: string): string => text.replace(/[^\0]/g, ' ')
+    return sql.replace(this.#tokens, (token) => {
+      if (/^(--|#|\/\*)/.test(token)) return blank(token)
+      return /^('|\$\w*\$)/.test(token) ? `'${blank(token.slice(1, -1))}'` : token
+    })
+  }
+
   /** The lower-cased words and semicolons, down to a depth of parentheses. */
   words(sql: string, maxDepth = 0): string[] {
     const words: string[] = []
     let depth = 0
-    for (const [, token] of sql.matchAll(this.#tokens)) {
+    for (const { groups } of sql.matchAll(this.#tokens)) {
+      const token = groups!.word
       if (token === '(') depth++
       else if (token === ')') depth--
       else if (token && depth <= maxDepth) words.push(token.toLowerCase())
@@ -72,7 +87,13 @@ export const standardScanner = new SqlScanner(
   BRACKETED,
   COMMENTS,
 )
-export const postgresScanner = new SqlScanner(SINGLE_QUOTED, DOUBLE_QUOTED, COMMENTS)
+export const postgresScanner = new SqlScanner(
+  String.raw`(?<=\b[eE])${escapable("'")}`,
+  SINGLE_QUOTED,
+  DOLLAR_QUOTED,
+  DOUBLE_QUOTED,
+  COMMENTS,
+)
 export const mysqlScanner = new SqlScanner(
   escapable("'"),
   escapable('"'),

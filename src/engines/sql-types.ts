@@ -53,6 +53,8 @@ export interface SqlType {
   readonly item?: SqlType
   /** The members of an enum, where they are known. */
   readonly labels?: readonly string[] | undefined
+  /** The character set or else the collation, if the text names one. */
+  readonly charset?: string | undefined
 }
 
 const RANGE_BOUNDS: Readonly<Record<string, string>> = {
@@ -63,6 +65,7 @@ const RANGE_BOUNDS: Readonly<Record<string, string>> = {
 const STRING = /'(?:[^'\\]|''|\\[^])*'/g
 const CONSTRAINTS =
   /\s+(not\s+null|null|default|generated|as\s*\(|check|references|primary|unique|collate|character\s+set|comment|auto_?increment|identity)(?!\w)[^]*/
+const CHARSET = /\b(?:character\s+set|charset|collate)\s+\W?(\w+)/i
 
 /** SQL text in lower case, with its strings emptied so that no word in them is taken for SQL. */
 export function sqlWords(sql: string): string {
@@ -87,7 +90,8 @@ export function parseSqlType(sql: string, labels?: readonly string[]): SqlType {
       .exec(text)?.[1]!
       .split(',')
       .map((size) => (size.trim() === 'max' ? Infinity : Number(size))) ?? []
-  if (family !== 'range') return { text, family, sizes }
+  const [, charset] = CHARSET.exec(sql.replace(/\bcomment\s+'[^]*/i, '')) ?? []
+  if (family !== 'range') return { text, family, sizes, charset: charset?.toLowerCase() }
   const bound = text.replace(/range.*/, '')
   return { text, family, sizes, item: parseSqlType(RANGE_BOUNDS[bound] ?? bound) }
 }

@@ -26,7 +26,7 @@ export function compareTypes(
 
   const isSameShape = (declared.family === 'array') === (real.family === 'array')
   // Only Postgres has a real boolean, and there no number takes its values.
-  const isFlag = attribute.typeKey === 'BOOLEAN' && own.text !== 'boolean'
+  const isFlag = attribute.type.is('boolean') && own.text !== 'boolean'
   if (isSameShape && isFlag && /^(boolean|integer|bits)$/.test(found.family)) return undefined
 
   const isSameFamily =
@@ -81,8 +81,7 @@ function isShorter(
   { definition: { Model: model } }: Attribute,
 ): boolean {
   if (own.family === 'float') {
-    const isSingle = ({ text }: SqlType): boolean =>
-      !!syntaxOf(model).singlePrecision?.test(text.toUpperCase())
+    const isSingle = ({ text }: SqlType): boolean => !!syntaxOf(model).singlePrecision?.test(text)
     return isSingle(found) && !isSingle(own) && !/^float\s*[4(]/.test(own.text)
   }
   const engine = engineSchemaOf(model.sequelize!)

@@ -3,7 +3,7 @@ import { bridgeOf, type AnyKysely } from '../dialect/index.js'
 import type { EngineSchema, StoredColumn, StoredTable } from '../engines/engine-schema.js'
 import type { Queryable } from '../engines/introspection.js'
 import { engineSchemaOf } from '../engines/schemas.js'
-import { parseSqlType, sqlWords, type SqlType } from '../engines/sql-types.js'
+import { sqlWords, type SqlType } from '../engines/sql-types.js'
 import { catalogOf, createKysely, type Attribute, type ModelTable } from '../models/index.js'
 import { sqlOfType } from '../sequelize/data-types.js'
 import { isSequelize, type TableName } from '../sequelize/models.js'
@@ -68,20 +68,18 @@ export function storedColumnOf(
 /** The column that `sync()` would make for an attribute. */
 export function declaredColumnOf(table: ModelTable, attribute: Attribute): StoredColumn {
   // Of two attributes with one column, `sync()` follows the later.
-  const { definition, enumValues } = table.attributeOfField(attribute.definition.field)!
+  const { definition, enumValues, type: own } = table.attributeOfField(attribute.definition.field)!
   const { type, allowNull, primaryKey, autoIncrement } = definition
-  const sql = sqlOfType(type)
   // A type given as SQL text can hold the rest of a column's definition.
-  const words = withoutParentheses(sqlWords(sql))
+  const words = withoutParentheses(sqlWords(sqlOfType(type)))
   const { familyOf, countsOnlyKeys, hasBinaryCharset } = engineSchemaOf(table.model.sequelize!)
   const isCounted =
     (primaryKey || !countsOnlyKeys) &&
     (!!autoIncrement ||
       /^(small|big)?serial|(?<!references\s+)\b(auto_?increment|identity)\b/.test(words))
   const { options } = table.model
-  const written = withFamily(parseSqlType(sql), familyOf)
-  const [, charset = options.collate ?? options.charset] =
-    /\b(?:character\s+set|collate)\s+(\w+)/.exec(words) ?? []
+  const written = withFamily(own.column, familyOf)
+  const { charset = options.collate ?? options.charset } = written
   const isNational = written.text.startsWith('n')
   const isBinary =
     hasBinaryCharset &&

@@ -4,6 +4,7 @@ import {
   generatorOf,
   isOrmExpression,
   metadataOf,
+  storedDefinitions,
   type AnyModel,
   type AttributeDefinition,
 } from './models.js'
@@ -41,8 +42,8 @@ export function settersOf(model: AnyModel): Functions {
 }
 
 export function virtualsOf(model: AnyModel): string[] {
-  const { rawAttributes, tableAttributes } = metadataOf(model)
-  return Object.keys(rawAttributes!).filter((name) => !Object.hasOwn(tableAttributes, name))
+  const stored = storedDefinitions(model).map(({ fieldName }) => fieldName)
+  return Object.keys(metadataOf(model).rawAttributes!).filter((name) => !stored.includes(name))
 }
 
 /** Whether validating a row takes more than the two checks of {@link failsWithoutValidators}. */
@@ -63,7 +64,8 @@ export function failsWithoutValidators(definition: AttributeDefinition, value: u
 export async function validateInstance(instance: Model, skip: string[]): Promise<void> {
   await instance.validate({ skip, hooks: false })
   const model = instance.constructor as AnyModel
-  for (const [name, definition] of Object.entries(metadataOf(model).tableAttributes)) {
+  for (const definition of storedDefinitions(model)) {
+    const name = definition.fieldName
     const value = (instance.dataValues as Row)[name]
     if (!skip.includes(name) && !isOrmExpression(value))
       typeValidatorOf(model).validate(value, definition, {})

@@ -57,7 +57,7 @@ export interface IndexDefinition {
 interface ModelInternals {
   readonly sequelize?: Sequelize
   readonly rawAttributes?: Readonly<Record<string, AttributeDefinition>>
-  /** Replaced whenever the attributes change, as they do when an association is set up. */
+  /** Replaced when the attributes change, but only on the variant through which that happened. */
   readonly tableAttributes: Readonly<Record<string, AttributeDefinition>>
   readonly uniqueKeys: Readonly<Record<string, { readonly fields: readonly string[] }>>
   readonly _indexes: readonly IndexDefinition[]
@@ -91,6 +91,13 @@ export interface TableName {
 
 export function metadataOf(model: AnyModel): ModelInternals {
   return model as unknown as ModelInternals
+}
+
+/** The attributes that have a column. `tableAttributes` can lack one that a scoped variant has added. */
+export function storedDefinitions(model: AnyModel): AttributeDefinition[] {
+  return Object.values(metadataOf(model).rawAttributes!).filter(
+    ({ type }) => type.key !== 'VIRTUAL',
+  )
 }
 
 export function joinFieldsOf(association: Association): AssociationInternals {
@@ -148,10 +155,12 @@ export function assertQueryable(sequelize: Sequelize, model: unknown, role: stri
   )
 }
 
-/** A name as the database knows it: with `quoteIdentifiers: false`, Postgres folds the case. */
+/** A name as the database knows it: with `quoteIdentifiers: false`, Postgres folds A to Z. */
 export function storedName(sequelize: Sequelize, name: string): string {
   const written = generatorOf(sequelize).quoteIdentifier(name)
-  return /^["`[]/.test(written) ? written.slice(1, -1) : written.toLowerCase()
+  return /^["`[]/.test(written)
+    ? written.slice(1, -1)
+    : written.replace(/[A-Z]+/g, (capitals) => capitals.toLowerCase())
 }
 
 /** Quotes a name that {@link storedName} gave, even if the instance has `quoteIdentifiers: false`. */
@@ -159,10 +168,23 @@ export function quoteName(model: AnyModel, name: string): string {
   return generatorOf(model.sequelize!).quoteIdentifier(name, true)
 }
 
-/** Where Sequelize has no schemas (MySQL, SQLite), it puts the schema into the table's name. */
+const lastNames = new WeakMap<AnyModel, readonly [given: unknown, name: TableName]>()
+
+/** Asks the model each time, since an app's own `getTableName()` can depend on the tenant. */
 export function tableNameOf(model: AnyModel): TableName {
-  const sequelize = model.sequelize!
   const table = model.getTableName()
+  const given = typeof table === 'string' ? table : [table.schema, table.tableName].join('\0')
+  let last = lastNames.get(model)
+  if (last?.[0] !== given)
+    lastNames.set(model, (last = [given, storedTableName(model.sequelize!, table)]))
+  return last[1]
+}
+
+/** Where Sequelize has no schemas (MySQL, SQLite), it puts the schema into the table's name. */
+function storedTableName(
+  sequelize: Sequelize,
+  table: ReturnType<AnyModel['getTableName']>,
+): TableName {
   if (typeof table === 'string') return { name: storedName(sequelize, table) }
   if (!generatorOf(sequelize)._dialect.supports.schemas) {
     return { name: storedName(sequelize, table.schema + table.delimiter + table.tableName) }

@@ -24,7 +24,7 @@ export async function writeAdapting(
   request: Request,
 ): Promise<Row[]> {
   const { table, realName, key } = declared
-  const subject = JSON.stringify([realName.schema, namesOf(key.attributes)])
+  const subject = JSON.stringify([realName, namesOf(key.attributes)])
   const known = table.cached(findingsBySubject)
   let job = { ...declared, ...known.get(subject) }
   for (let tries = 1; ; tries++) {

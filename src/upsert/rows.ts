@@ -141,10 +141,10 @@ function encodeCell(attribute: Attribute, value: unknown): unknown {
   return attribute.encode(value, 'write')
 }
 
-function keyText({ typeKey }: Attribute, encoded: unknown): string {
+function keyText({ type }: Attribute, encoded: unknown): string {
   if (Buffer.isBuffer(encoded)) return encoded.toString('hex')
   const text = typeof encoded === 'object' ? JSON.stringify(encoded) : `${encoded as string}`
-  return typeKey === 'CITEXT' ? text.toLowerCase() : text
+  return type.name === 'CITEXT' ? text.toLowerCase() : text
 }
 
 export function valuesOf(row: IncomingRow, attributes: readonly Attribute[]): unknown[] {

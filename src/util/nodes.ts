@@ -1,18 +1,20 @@
-import type {
-  AliasNode,
-  BinaryOperationNode,
-  ColumnNode,
-  ColumnUpdateNode,
-  IdentifierNode,
-  OperationNode,
-  PrimitiveValueListNode,
-  RawNode,
-  ReferenceNode,
-  SelectionNode,
-  TableNode,
-  ValueListNode,
-  ValueNode,
-  WhereNode,
+import {
+  AggregateFunctionNode,
+  FunctionNode,
+  type AliasNode,
+  type BinaryOperationNode,
+  type ColumnNode,
+  type ColumnUpdateNode,
+  type IdentifierNode,
+  type OperationNode,
+  type PrimitiveValueListNode,
+  type RawNode,
+  type ReferenceNode,
+  type SelectionNode,
+  type TableNode,
+  type ValueListNode,
+  type ValueNode,
+  type WhereNode,
 } from 'kysely'
 import { extended } from './objects.js'
 
@@ -200,7 +202,7 @@ export function nameOf(node: OperationNode): string | undefined {
   }
 }
 
-/** The text of raw SQL, with its strings emptied and a `?` for each node in it. Empty for other nodes. */
-export function textOf(node: OperationNode): string {
-  return (node as Partial<RawNode>).sqlFragments?.join('?').replace(/'[^']*'/g, "''") ?? ''
+/** The function that a node calls, if it is a call. */
+export function calledName(node: OperationNode): string | undefined {
+  return FunctionNode.is(node) || AggregateFunctionNode.is(node) ? node.func : undefined
 }

@@ -29,6 +29,7 @@ export function createMssqlEngine(sequelize: Sequelize): Engine {
       createIntrospector: (db) => new MssqlIntrospector(db),
     },
     grammar: {
+      scanner: standardScanner,
       writableCtes: true,
       typedNulls: true,
       newUuid: (version) => (version === 4 ? 'lower(convert(char(36), newid()))' : undefined),
@@ -40,7 +41,6 @@ export function createMssqlEngine(sequelize: Sequelize): Engine {
     },
     readIndexes: readMssqlIndexes,
     defaultSchema: 'schema_name()',
-    scanner: standardScanner,
     source: pooledSource(sequelize, { isUnfit: (raw) => (raw as TediousConnection).inTransaction }),
     transactions: mssqlTransactions,
     encode,

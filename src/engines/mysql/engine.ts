@@ -7,7 +7,7 @@ import type { Cursor, Damage, Engine, TransactionSyntax } from '../engine.js'
 import { toScalar, type Scalar } from '../parameters.js'
 import { pooledSource } from '../pooled-source.js'
 import type { RowQueue } from '../row-queue.js'
-import { isSelect, mysqlScanner } from '../sql-text.js'
+import { isSelect } from '../sql-text.js'
 import { COMMIT, refuseSnapshot, ROLLBACK, savepointSyntax } from '../transaction-syntax.js'
 import { InstanceCharset } from './charsets.js'
 import type { Expected, MysqlClient, OkPacket } from './client.js'
@@ -58,7 +58,6 @@ function createEngine(
     grammar: mysqlGrammar(sequelize),
     readIndexes: readMysqlIndexes,
     defaultSchema: 'database()',
-    scanner: mysqlScanner,
     source: pooledSource(sequelize, {
       sever: (raw) => clientOf(raw).destroy(),
       isUnfit: wasCut,

@@ -3,6 +3,7 @@ import { isServerBefore, serverMajorVersion } from '../../sequelize/settings.js'
 import type { Grammar, Template } from '../engine.js'
 import { fitsInt64 } from '../parameters.js'
 import { randomUuidPieces } from '../random-uuid.js'
+import { mysqlScanner } from '../sql-text.js'
 
 /**
  * mysql2 talks to both servers, and a query is compiled before either has answered. MariaDB, which
@@ -20,6 +21,7 @@ const MAX_SCALE = 30
 
 export function mysqlGrammar(sequelize: Sequelize): Grammar {
   return {
+    scanner: mysqlScanner,
     havingPrefersAliases: true,
     joinsBeforeSet: true,
     readsTargetByCopy: true,

@@ -31,6 +31,7 @@ export function createPostgresEngine(sequelize: Sequelize): Engine {
       createIntrospector: (db) => new kysely.PostgresIntrospector(db),
     },
     grammar: {
+      scanner: postgresScanner,
       typesParametersEarly: true,
       hasCasedNames: true,
       renamesOuterRow: true,
@@ -40,7 +41,6 @@ export function createPostgresEngine(sequelize: Sequelize): Engine {
     },
     readIndexes: readPostgresIndexes,
     defaultSchema: 'current_schema()',
-    scanner: postgresScanner,
     source: pooledSource(sequelize, { isUnfit: (raw) => !!stateOfClient(raw).hasStuckPath }),
     transactions,
     hasSearchPath: true,

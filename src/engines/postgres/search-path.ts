@@ -18,7 +18,6 @@ export type Restore = () => Promise<void>
 /** For `vacuum`, `create index concurrently`, or a procedure that commits. */
 const REFUSES_TRANSACTION = new Set(['25001', '2D000'])
 const TRANSACTION_CONTROL = /^(begin|start|commit|end|rollback|abort)$/
-const DOLLAR_QUOTED = /\$(\w*)\$[^]*?\$\1\$/g
 
 /** Runs a statement under a search path, and leaves the connection's own as it was. */
 export async function withSearchPath<T>(
@@ -119,7 +118,7 @@ function setPath(setting: string | null, isLocal: boolean): string {
 function verbsOf({ query, sql }: CompiledQuery): string[] {
   if (query.kind !== 'RawNode') return []
   return postgresScanner
-    .words(sql.replace(DOLLAR_QUOTED, ' '))
+    .words(sql)
     .filter((word, index, words) => word !== ';' && (index === 0 || words[index - 1] === ';'))
 }
 

@@ -56,6 +56,7 @@ export function createSqliteEngine(sequelize: Sequelize): Engine {
       createIntrospector: (db) => new SqliteIntrospector(db),
     },
     grammar: {
+      scanner: standardScanner,
       parsesByDeclaredType: true,
       schemaPastCtes: 'main',
       bareReturning: true,
@@ -65,7 +66,6 @@ export function createSqliteEngine(sequelize: Sequelize): Engine {
     },
     readIndexes: readSqliteIndexes,
     defaultSchema: "'main'",
-    scanner: standardScanner,
     source: new SqliteSource(sequelize),
     transactions: transactionSyntax(sequelize),
     marksAborts: true,

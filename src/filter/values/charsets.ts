@@ -1,5 +1,5 @@
 import type { Attribute } from '../../models/index.js'
-import { kindOfAttribute, sqlTypeOf } from './kinds.js'
+import { kindOfAttribute } from './kinds.js'
 
 const BEYOND_ASCII = /\P{ASCII}/u
 const BEYOND_THREE_BYTES = /[\u{10000}-\u{10ffff}]/u
@@ -23,8 +23,6 @@ export function isOutsideCharset(attribute: Attribute, text: string): boolean {
 
 /** The column's own comes before the table's. A collation's name starts with its character set. */
 function charsetOf(attribute: Attribute): string {
-  const [, own] =
-    /\b(?:CHARACTER SET|CHARSET|COLLATE)\s+\W?([^\W_]+)/.exec(sqlTypeOf(attribute)) ?? []
   const { charset, collate } = attribute.definition.Model.options
-  return (own ?? charset ?? collate?.split('_')[0] ?? '').toLowerCase()
+  return (attribute.type.column.charset ?? charset ?? collate ?? '').split('_')[0]!.toLowerCase()
 }

@@ -5,7 +5,7 @@ import { timezoneOf } from '../../sequelize/settings.js'
 import { FilterError, invalidValue } from '../error.js'
 import type { Scalar } from '../rules.js'
 import { toDay, toInstant, toTime, type WholeDay } from './dates.js'
-import { kindOfAttribute, sqlTypeOf, type Kind } from './kinds.js'
+import { kindOfAttribute, type Kind } from './kinds.js'
 import { toDecimal, toFloat, toInteger } from './numbers.js'
 
 export type Value = NonNullable<Scalar>
@@ -37,15 +37,17 @@ function fromText(
   const syntax = syntaxOf(model)
   switch (kind) {
     case 'integer':
-      return toInteger(text, syntax.hasUnsigned && /UNSIGNED/.test(sqlTypeOf(attribute)), path)
+      return toInteger(
+        text,
+        syntax.hasUnsigned && attribute.type.column.text.includes('unsigned'),
+        path,
+      )
     case 'decimal':
       return toDecimal(text, syntax.largestDecimal, path)
     case 'float':
-      return toFloat(text, syntax.singlePrecision?.test(sqlTypeOf(attribute)) ?? false, path)
+      return toFloat(text, syntax.singlePrecision?.test(attribute.type.column.text) ?? false, path)
     case 'boolean':
-      return sqlTypeOf(attribute).startsWith('BIT')
-        ? Number(toBoolean(text, path))
-        : toBoolean(text, path)
+      return attribute.type.is('bits') ? Number(toBoolean(text, path)) : toBoolean(text, path)
     case 'day':
       return toDay(text, path)
     case 'instant':

@@ -20,7 +20,7 @@ import {
 } from '../../models/index.js'
 import type { AnyModel } from '../../sequelize/models.js'
 import { scopeOf } from '../../sequelize/scopes.js'
-import { childrenOf, nameOf, unwrap } from '../../util/nodes.js'
+import { conjunction, nameOf, unwrap } from '../../util/nodes.js'
 import { FilterError } from '../error.js'
 import type { FilterTree } from '../tree.js'
 import { writeConditions, writeSortKey } from './conditions.js'
@@ -116,18 +116,8 @@ function addConditions<DB, TB extends keyof DB, Row>(
   const node = query.toOperationNode()
   const conditions = [...ownScope(node, place), ...writeConditions(writer, place, tree.where)]
   if (conditions.length === 0) return query
-  const own = node.where?.where
-  if (own && hasBareOr(own)) query = query.clearWhere().where(expression(writer.sql`(${own})`))
-  return query.where(expression(writer.join(conditions, ' and ')))
-}
-
-/** Kysely puts no parentheses around raw SQL, whose `or` would let rows past the filter. */
-function hasBareOr(node: OperationNode): boolean {
-  if (node.kind === 'ParensNode' || node.kind === 'SelectQueryNode') return false
-  if (node.kind === 'OrNode') return true
-  const { sqlFragments = [] } = node as { sqlFragments?: readonly string[] }
-  if (node.kind === 'RawNode' && /\bx?or\b|\|\|/i.test(sqlFragments.join(' '))) return true
-  return childrenOf(node).some(hasBareOr)
+  // Kysely puts no parentheses around raw SQL, whose `or` would let rows past the filter.
+  return query.clearWhere().where(expression(conjunction(node.where?.where, conditions)))
 }
 
 /** The query need not enforce scopes, so the filter brings the one that Sequelize would apply. */

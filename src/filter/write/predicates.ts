@@ -16,8 +16,7 @@ export function writePredicate<Sql>(
 ): Sql {
   const { checksCharset, castsMoney } = syntaxOf(attribute.definition.Model)
   const stored = writer.output.column(alias, attribute)
-  const column =
-    castsMoney && /^MONEY\b/.test(attribute.typeKey) ? cast(writer, stored, 'numeric') : stored
+  const column = castsMoney && attribute.type.is('money') ? cast(writer, stored, 'numeric') : stored
   const value = (one: Value): Sql => writeValue(writer, attribute, one)
   const isForeign = (one: unknown): boolean =>
     Boolean(checksCharset) && typeof one === 'string' && isOutsideCharset(attribute, one)
@@ -65,7 +64,7 @@ function writeValue<Sql>(writer: SqlWriter<Sql>, attribute: Attribute, value: un
   const kind = kindOfAttribute(attribute)
   const { valueTypes, castsToBit } = syntaxOf(attribute.definition.Model)
   let type: string | undefined =
-    castsToBit && /^BIT\b/.test(attribute.typeKey) ? 'bit' : kind && valueTypes[kind]
+    castsToBit && attribute.type.is('bits') ? 'bit' : kind && valueTypes[kind]
   if (type === 'decimal') {
     const { precision, scale } = sizeOfDecimal(String(value))
     type = `decimal(${precision}, ${scale})`

@@ -5,21 +5,21 @@ import { storedName, type AttributeDefinition } from '../../sequelize/models.js'
 import { isStock } from '../../sequelize/stock-functions.js'
 import { declaredParser, sqliteParser } from '../../sequelize/type-parsers.js'
 import { isSameDate, parseTimestamp } from '../../util/timestamps.js'
-import { createEncoder, typeKeyOf, type Encoder } from './encoder.js'
+import { AttributeType } from './attribute-type.js'
+import { createEncoder, type Encoder } from './encoder.js'
 
 export type Converter = (value: unknown) => unknown
 
 const RAW = Object.freeze({ raw: true })
 const SAMPLE = '2021-01-31 23:58:59.087 +00:00'
 const SAMPLE_DATE = parseTimestamp(SAMPLE)!
-const CONTAINERS = new Set(['JSON', 'JSONB', 'ARRAY', 'RANGE', 'HSTORE'])
 
 /** A stored attribute of a model: its column, and how its values are encoded and decoded. */
 export class Attribute {
   readonly name: string
   readonly column: string
   readonly definition: AttributeDefinition
-  readonly typeKey: string
+  readonly type: AttributeType
   readonly encode: Encoder
   readonly hasGetter: boolean
   /** The type by which Sequelize parses the column, on SQLite. */
@@ -33,8 +33,8 @@ export class Attribute {
     this.name = definition.fieldName
     this.column = storedName(sequelize, definition.field)
     this.definition = definition
-    this.typeKey = typeKeyOf(definition.type)
-    this.encode = createEncoder(sequelize, definition, grammar)
+    this.type = new AttributeType(definition.type)
+    this.encode = createEncoder(sequelize, definition, this.type, grammar)
     this.hasGetter = hasGetter(definition)
     this.#sequelize = sequelize
     this.declaredType = grammar.parsesByDeclaredType
@@ -47,11 +47,11 @@ export class Attribute {
 
   /** Whether an array or object is one value of this type, and not a list of them. */
   get isContainer(): boolean {
-    return CONTAINERS.has(this.typeKey)
+    return this.type.is('json', 'array', 'range', 'hstore')
   }
 
   get enumValues(): readonly string[] {
-    return this.definition.values ?? this.definition.type.values ?? []
+    return this.definition.values ?? this.definition.type.values ?? this.type.column.labels ?? []
   }
 
   /** What Sequelize's query does to a driver's value, where the driver has not done it already. */

@@ -19,8 +19,6 @@ export class Catalog {
   readonly sequelize: Sequelize
   readonly #given: unknown
   #read: Models | undefined
-  #size = 0
-  #tableNames: (readonly [key: string, name: TableName])[] = []
 
   /** `models` is an object, or a function that is called when a model is first needed. */
   constructor(sequelize: Sequelize, models: unknown) {
@@ -57,21 +55,21 @@ export class Catalog {
 
   /** Each key with its model's real table, without the cost of reading every model in full. */
   get tableNames(): readonly (readonly [key: string, name: TableName])[] {
-    const size = Object.keys(this.#models).length
-    if (size !== this.#size) {
-      const ready = this.keys.filter((key) => this.#models[key]!.sequelize)
-      this.#tableNames = ready.map((key) => [key, tableNameOf(this.#models[key]!)])
-      this.#size = size
-    }
-    return this.#tableNames
+    return this.keys.flatMap((key) => {
+      try {
+        return [[key, tableNameOf(this.#models[key]!)] as const]
+      } catch {
+        // The model is not initialised yet, or its `getTableName()` needs a tenant. It has no table now.
+        return []
+      }
+    })
   }
 
   /** Whether a key names this table without a schema, so that `db.withSchema()` moves it. */
   movesWithSchema({ schema, name }: TableName): boolean {
-    return this.keys.some((key) => {
-      const own = this.get(key).name
-      return !key.includes('.') && own.schema === schema && own.name === name
-    })
+    return this.tableNames.some(
+      ([key, own]) => !key.includes('.') && own.schema === schema && own.name === name,
+    )
   }
 
   /** Whether `db.withSchema()` takes the place of this schema, also for a model that has no key. */

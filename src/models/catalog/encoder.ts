@@ -5,13 +5,14 @@ import { assertValidDate } from '../../engines/parameters.js'
 import { ormDateFormat, speedUpDateFormat, type DateFormat } from '../../sequelize/dates.js'
 import {
   isOrmExpression,
-  passesValuesOn,
   ormExpressionText,
+  passesValuesOn,
   type AttributeDefinition,
   type BindOptions,
   type OrmDataType,
 } from '../../sequelize/models.js'
 import { timezoneOf } from '../../sequelize/settings.js'
+import { AttributeType } from './attribute-type.js'
 
 /**
  * Sequelize cleans up a value that it stores, but not one that it compares with. A `result` stands in
@@ -41,7 +42,6 @@ export class SqlFragment {
   }
 }
 
-const TEXT_TYPES = new Set(['STRING', 'CHAR', 'TEXT', 'CITEXT', 'UUID', 'ENUM'])
 const NULL = new SqlFragment(['null'])
 const DIGITS_OF_A_DOUBLE = 15
 const MARK = '\0'
@@ -50,15 +50,16 @@ const FIRST_MARK = `${MARK}0${MARK}`
 export function createEncoder(
   sequelize: Sequelize,
   definition: AttributeDefinition,
+  parsed: AttributeType,
   grammar: Grammar,
 ): Encoder {
   const { type, Model: model, fieldName } = definition
   const encodeByType = typeEncoder(type, definition, timezoneOf(sequelize))
-  const encodeTyped = grammar.zonelessTypes?.test(String(type))
+  const encodeTyped = grammar.zonelessTypes?.test(parsed.column.text)
     ? withWallClock(encodeByType, ormDateFormat(sequelize))
     : encodeByType
-  const castOf = castFor(typeKeyOf(type), grammar)
-  const empty = grammar.typedNulls && /BINARY/.test(String(type)) ? NULL : null
+  const castOf = castFor(parsed, grammar)
+  const empty = grammar.typedNulls && parsed.column.family === 'binary' ? NULL : null
   const isDate = type.key === 'DATE' || type.key === 'DATEONLY'
   return (value, use) => {
     if (value === null || value === undefined) return empty
@@ -78,23 +79,16 @@ export function createEncoder(
   }
 }
 
-/** The name of a type, also of one that is given as SQL text. */
-export function typeKeyOf(type: OrmDataType): string {
-  return type.key ?? String(type).toUpperCase()
-}
-
-export const JSON_TYPES = /^JSONB?$/
-const EXACT_TYPES = /^(DECIMAL|NUMERIC|(TINY|SMALL|MEDIUM|BIG)?INT(EGER)?)\b/
-
 /** The cast for a value outside an assignment, where the database does not give it the column's type. */
 function castFor(
-  typeKey: string,
+  type: AttributeType,
   { json, exactNumber, exactDate }: Grammar,
 ): ((encoded: unknown, use: Use) => Template | undefined) | undefined {
-  if (json?.parameter && JSON_TYPES.test(typeKey)) return () => json.parameter
-  if (exactDate && typeKey === 'DATE') return (_, use) => (use === 'result' ? exactDate : undefined)
-  if (!exactNumber || !EXACT_TYPES.test(typeKey)) return undefined
-  const isInteger = typeKey.includes('INT')
+  if (json?.parameter && type.is('json')) return () => json.parameter
+  if (exactDate && type.is('timestamp'))
+    return (_, use) => (use === 'result' ? exactDate : undefined)
+  if (!exactNumber || !type.is('integer', 'decimal')) return undefined
+  const isInteger = type.is('integer')
   return (encoded, use) => {
     if (typeof encoded !== 'string') return undefined
     const fitsDouble = isInteger && use === 'compare' && encoded.length <= DIGITS_OF_A_DOUBLE
@@ -127,7 +121,8 @@ function typeEncoder(
   }
   const encode = throughOrm(type, field, timezone)
   // MySQL would compare a text column with a number as numbers, and 'abc' equals 0.
-  if (TEXT_TYPES.has(type.key ?? '')) return (value) => encode(asText(value))
+  const isText = new AttributeType(type).is('text', 'uuid', 'enum', 'set', 'binary')
+  if (isText && type.key !== 'BLOB') return (value) => encode(asText(value))
   if (type.key !== 'DATE') return encode
   const format = speedUpDateFormat(encode as (date: Date) => string, timezone)
   let lastTime = NaN

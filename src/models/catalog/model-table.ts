@@ -4,6 +4,7 @@ import { settersOf, virtualsOf } from '../../sequelize/model-rules.js'
 import {
   makeDefault,
   metadataOf,
+  storedDefinitions,
   storedName,
   tableNameOf,
   type AnyModel,
@@ -18,7 +19,6 @@ import { Attribute } from './attribute.js'
 /** All that this package knows about one model. {@link tableOf} gives the current one. */
 export class ModelTable {
   readonly model: AnyModel
-  readonly name: TableName
   /** The name under which Sequelize's finders select it. */
   readonly finderAlias: string
   readonly stored: readonly Attribute[]
@@ -35,6 +35,7 @@ export class ModelTable {
   readonly keepsScope: boolean
 
   readonly #source: object
+  readonly #attributeCount: number
   readonly #byName: ReadonlyMap<string, Attribute>
   readonly #byColumn: ReadonlyMap<string, Attribute>
   readonly #cache = new Map<unknown, unknown>()
@@ -47,12 +48,10 @@ export class ModelTable {
     const { grammar } = engineOf(sequelize)
     this.model = model
     this.keepsScope = keepsScope
-    this.name = tableNameOf(model)
     this.finderAlias = storedName(sequelize, model.name)
-    this.stored = Object.values(tableAttributes).map(
-      (one) => new Attribute(sequelize, grammar, one),
-    )
+    this.stored = storedDefinitions(model).map((one) => new Attribute(sequelize, grammar, one))
     this.#source = tableAttributes
+    this.#attributeCount = countAttributes(model)
     this.#byName = new Map(this.stored.map((attribute) => [attribute.name, attribute]))
     this.#byColumn = new Map(
       this.stored.map((attribute) => [attribute.definition.field, attribute]),
@@ -72,7 +71,15 @@ export class ModelTable {
   }
 
   get isCurrent(): boolean {
-    return this.#source === metadataOf(this.model).tableAttributes
+    const { model } = this
+    return (
+      this.#source === metadataOf(model).tableAttributes &&
+      this.#attributeCount === countAttributes(model)
+    )
+  }
+
+  get name(): TableName {
+    return tableNameOf(this.model)
   }
 
   /** This table under the scope of a variant of its model, which then holds without `enforce` too. */
@@ -173,6 +180,10 @@ export class ModelTable {
     if (this.isTimestamp(attribute.name) || attribute === this.deletedAt) return 3
     return primaryKey ? 2 : Number(defaultValue !== undefined)
   }
+}
+
+function countAttributes(model: AnyModel): number {
+  return Object.keys(metadataOf(model).rawAttributes!).length
 }
 
 const tables = sharedByCopies('model tables', () => new WeakMap<AnyModel, ModelTable>())

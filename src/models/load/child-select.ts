@@ -60,7 +60,7 @@ export class ChildSelect {
     const kept = keepDecodedColumns(select, relationOf(select), context.options.accessors)
     this.#include = include
     this.#syntax = keySyntaxOf(context.catalog.sequelize)
-    this.#hasWindows = vetPerParent(select, use.path)
+    this.#hasWindows = vetPerParent(select, use.path, context.grammar)
     const [unpaged, page] = takePage(kept, use.path)
     const { start = 0, end = Infinity } = page ?? {}
     // Nothing stops a has-one from matching many rows, of which only the first is wanted.
@@ -73,7 +73,10 @@ export class ChildSelect {
   get pageToCut(): Page | undefined {
     const { sequelize } = this.#include.context.catalog
     const isRanked =
-      this.#page && !this.#hasWindows && this.#syntax.hasWindows(sequelize) && canRank(this.#select)
+      this.#page &&
+      !this.#hasWindows &&
+      this.#syntax.hasWindows(sequelize) &&
+      canRank(this.#select, this.#include.context.grammar)
     return isRanked ? undefined : this.#page
   }
 
@@ -134,8 +137,9 @@ export class ChildSelect {
       from: { kind: 'FromNode', froms: [start, ...others] },
       where,
     })
-    const frame = syntax.rankFrame?.(context.catalog.sequelize)
-    return page ? ranked(linked, parent, page, this.#anyOrder(parent), frame) : linked
+    return page
+      ? ranked(linked, parent, page, this.#anyOrder(parent), context.catalog.sequelize)
+      : linked
   }
 
   #anyOrder(parent: OperationNode): OperationNode[] {

@@ -38,7 +38,7 @@ export async function indexedOrder(
   child: SelectQueryNode,
   select: Select,
 ): Promise<OrderByNode | undefined> {
-  const order = firstOrder(child)
+  const order = firstOrder(child, context.grammar)
   const isOneTable = child.from!.froms.length === 1 && !child.joins?.length && !child.groupBy
   if (!order || !isOneTable || !hasAlikeKeys) return undefined
   const { sequelize } = context.catalog

@@ -3,10 +3,14 @@ import {
   ReferenceNode,
   type OperationNode,
   type OrderByItemNode,
-  type RawNode,
   type SelectQueryNode,
   type ValueNode,
 } from 'kysely'
+import type { Sequelize } from 'sequelize'
+import type { Grammar } from '../../engines/engine.js'
+import { engineOf } from '../../engines/index.js'
+import { keySyntaxOf } from '../../engines/key-syntax.js'
+import { codeOf, keyBeforeDirection } from '../../engines/raw-code.js'
 import {
   aliased,
   binary,
@@ -19,7 +23,6 @@ import {
   raw,
   reference,
   selection,
-  textOf,
   unwrap,
   valueNode,
 } from '../../util/nodes.js'
@@ -61,7 +64,7 @@ export function takePage(select: SelectQueryNode, path: string): [SelectQueryNod
 }
 
 /** Whether a row's number in a window is its place in the select's result. */
-export function canRank(select: SelectQueryNode): boolean {
+export function canRank(select: SelectQueryNode, grammar: Grammar): boolean {
   const { distinctOn, frontModifiers, endModifiers, orderBy } = select
   const { isOpen, columns } = relationOf(select)
   const names = columns.map(({ name }) => name ?? '')
@@ -78,13 +81,16 @@ export function canRank(select: SelectQueryNode): boolean {
   )
   // In a window, a position is a constant, and an alias means nothing or else a column.
   const namesOutput = ({ orderBy }: OrderByItemNode): boolean => {
-    const key = withoutDirection(orderBy)
-    if (key.kind === 'ValueNode' || /(^|,)[\s(]*(\d+|\?)[\s)]*(,|$|\s\w)/.test(textOf(key)))
+    const key = withoutDirection(orderBy, grammar)
+    if (
+      key.kind === 'ValueNode' ||
+      /(^|,)[\s(]*(\d+|\?)[\s)]*(,|$|\s\w)/.test(codeOf(key, grammar))
+    )
       return true
     const mentions = (node: OperationNode): string[] => {
       if (node.kind === 'IdentifierNode') return [nameOf(node)!]
       if (node.kind !== 'ReferenceNode')
-        return [textOf(node), ...childrenOf(node).flatMap(mentions)]
+        return [codeOf(node, grammar), ...childrenOf(node).flatMap(mentions)]
       return (node as ReferenceNode).table ? [] : [nameOf(node) ?? '']
     }
     const text = key.kind === 'ReferenceNode' ? '' : mentions(key).join(' ').toLowerCase()
@@ -95,16 +101,14 @@ export function canRank(select: SelectQueryNode): boolean {
   }
   const hasModifiers = distinctOn ?? frontModifiers?.[0] ?? endModifiers?.[0]
   const isDistinct = descendantsOf(select.selections![0]!).some((node) =>
-    /^\s*distinct\b/i.test(textOf(node)),
+    /^\s*distinct\b/i.test(codeOf(node, grammar)),
   )
   return !isOpen && hasFitNames && !hasModifiers && !isDistinct && !orderBy?.items.some(namesOutput)
 }
 
-/** The key of an order that is written as sql`${key} desc`. */
-function withoutDirection(key: OperationNode): OperationNode {
-  const isDirected = /^\s*\?(\s+(asc|desc|nulls|first|last))*\s*$/i.test(textOf(key))
-  const [inner] = (key as Partial<RawNode>).parameters ?? []
-  return isDirected && inner ? withoutDirection(inner) : key
+function withoutDirection(key: OperationNode, grammar: Grammar): OperationNode {
+  const inner = keyBeforeDirection(unwrap(key), grammar)
+  return inner ? withoutDirection(inner, grammar) : unwrap(key)
 }
 
 /** A select's columns by name. Of two with one name, the row keeps the last. */
@@ -115,14 +119,15 @@ export function outputsOf({ selections }: SelectQueryNode): Map<string, Operatio
 /** The first key of a select's order, if that is a plain column, by its real name. */
 export function firstOrder(
   select: SelectQueryNode,
+  grammar: Grammar,
 ): { column: string; isDescending: boolean } | undefined {
   const first = select.orderBy?.items[0]
-  const key = first && withoutDirection(first.orderBy)
+  const key = first && withoutDirection(first.orderBy, grammar)
   if (!key || !ReferenceNode.is(key)) return undefined
   const output = key.table ? undefined : outputsOf(select).get(nameOf(key)!)
   const node = output && AliasNode.is(output) ? output.node : key
   const column = ReferenceNode.is(node) && nameOf(node)
-  const isDescending = /\bdesc\b/i.test(textOf(first.direction ?? first.orderBy))
+  const isDescending = /\bdesc\b/i.test(codeOf(first.direction ?? first.orderBy, grammar))
   return column ? { column, isDescending } : undefined
 }
 
@@ -132,14 +137,14 @@ export function ranked(
   parent: OperationNode,
   { start, end }: Page,
   fallback: readonly OperationNode[],
-  frame = '',
+  sequelize: Sequelize,
 ): SelectQueryNode {
+  const { grammar } = engineOf(sequelize)
+  const frame = keySyntaxOf(sequelize).rankFrame?.(sequelize) ?? ''
   const outputs = outputsOf(select)
   const spelledOut = (key: OperationNode): OperationNode => {
-    const { kind, table } = key as Partial<ReferenceNode>
-    const inner = withoutDirection(key)
-    if (inner !== key) return mapChildren(key, spelledOut)
-    const output = kind === 'ReferenceNode' && !table ? outputs.get(nameOf(key)!) : undefined
+    if (withoutDirection(key, grammar) !== key) return mapChildren(key, spelledOut)
+    const output = ReferenceNode.is(key) && !key.table ? outputs.get(nameOf(key)!) : undefined
     return output && AliasNode.is(output) ? raw(['(', ')'], [output.node]) : (output ?? key)
   }
   const order = orderBy?.items.map((item) => ({ ...item, orderBy: spelledOut(item.orderBy) }))

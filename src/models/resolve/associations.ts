@@ -1,13 +1,6 @@
 import type { ReferenceNode, SelectQueryNode } from 'kysely'
-import {
-  descendantsOf,
-  nameOf,
-  selection,
-  STAR,
-  tableNode,
-  textOf,
-  whereWith,
-} from '../../util/nodes.js'
+import { codeOf } from '../../engines/raw-code.js'
+import { descendantsOf, nameOf, selection, STAR, tableNode, whereWith } from '../../util/nodes.js'
 import { extended } from '../../util/objects.js'
 import { associationAt, type AssociationUse } from '../catalog/association-use.js'
 import { isJunctionJoin, linkJoins } from './association-joins.js'
@@ -42,7 +35,7 @@ export function linkAssociations(
   if (!isLoaded) {
     const { source, key } = bindParent(use, level)
     level.outerRow = nameOf(source.qualifier!)
-    refuseHiddenName(node, level.outerRow!, use)
+    refuseHiddenName(node, level, use)
     const first = link.through ? nameOf(joins!.find(isJunctionJoin)!.table)! : name
     conditions.unshift(toParent(parentKey({ resolvedKey: key }), first, link.through ?? link))
   }
@@ -57,13 +50,18 @@ export function linkAssociations(
 }
 
 /** A table with the outer row's name gets another in the SQL, which raw text would not follow. */
-function refuseHiddenName(node: SelectQueryNode, outerRow: string, { path }: AssociationUse): void {
+function refuseHiddenName(
+  node: SelectQueryNode,
+  level: QueryLevel,
+  { path }: AssociationUse,
+): void {
+  const outerRow = level.outerRow!
   const isOuter = (name: string | undefined): boolean =>
     name?.toLowerCase() === outerRow.toLowerCase()
   const tables = [...node.from!.froms, ...(node.joins ?? []).map(({ table }) => table)]
   if (!tables.some((table) => isOuter(nameOf(table)))) return
   const qualifiers = descendantsOf(node).flatMap(
-    (one) => textOf(one).match(/\w+(?=["`\]]?\.)/g) ?? [],
+    (one) => codeOf(one, level.context.grammar).match(/\w+(?=["`\]]?\.)/g) ?? [],
   )
   if (!qualifiers.some(isOuter)) return
   throw new Error(

@@ -1,7 +1,13 @@
-import type { AliasNode, OperationNode, RawNode, SelectQueryNode, TableNode } from 'kysely'
+import {
+  TableNode,
+  type AliasNode,
+  type OperationNode,
+  type RawNode,
+  type SelectQueryNode,
+} from 'kysely'
+import type { Grammar } from '../../engines/engine.js'
 import { keySyntaxOf, type KeyColumn } from '../../engines/key-syntax.js'
-import { parseSqlType, type Family } from '../../engines/sql-types.js'
-import { sqlOfType } from '../../sequelize/data-types.js'
+import { codeOf } from '../../engines/raw-code.js'
 import {
   aliased,
   around,
@@ -10,10 +16,8 @@ import {
   nameOf,
   reference,
   tableNode,
-  textOf,
 } from '../../util/nodes.js'
 import { associationAt, type AssociationUse } from '../catalog/association-use.js'
-import type { Attribute } from '../catalog/attribute.js'
 import { modelNode } from '../catalog/model-use.js'
 import { relationOf, type Source } from '../values/relation.js'
 import { bindParent, type Parent } from './association-parent.js'
@@ -57,7 +61,7 @@ export function resolveInclude(
   assertStandsAlone(written, use, level)
   const { context } = level
   const parent = bindParent(use, level)
-  const family = familyOf(parent.attribute)
+  const { family } = parent.attribute.type.column
   const exact = keySyntaxOf(context.catalog.sequelize).exact(family)
 
   const includes: Include[] = []
@@ -80,14 +84,11 @@ export function resolveInclude(
     select: select as SelectQueryNode,
     target: sources[0]!,
     childKey: reference(first.qualifier, sqlName),
-    hasIntegerKeys: family === 'integer' && column.attribute!.typeKey === parent.attribute.typeKey,
-    hasAlikeKeys: family === familyOf(column.attribute!),
+    hasIntegerKeys:
+      family === 'integer' && column.attribute!.type.name === parent.attribute.type.name,
+    hasAlikeKeys: family === column.attribute!.type.column.family,
     includes,
   }
-}
-
-function familyOf({ definition }: Attribute): Family | undefined {
-  return parseSqlType(sqlOfType(definition.type)).family
 }
 
 function tableOfKey({ source }: Parent, use: AssociationUse, level: QueryLevel): TableNode {
@@ -105,7 +106,7 @@ function assertStandsAlone(select: SelectQueryNode, use: AssociationUse, level: 
   }
   if (!level.parent?.ctes) return
   const cte = descendantsOf(select)
-    .flatMap(tableNamesIn)
+    .flatMap((node) => tableNamesIn(node, level.context.grammar))
     .find((name) => level.declaresCte(name))
   if (!cte) return
   throw new Error(
@@ -114,9 +115,11 @@ function assertStandsAlone(select: SelectQueryNode, use: AssociationUse, level: 
   )
 }
 
-function tableNamesIn(node: OperationNode): string[] {
-  if (node.kind === 'TableNode') return (node as TableNode).table.schema ? [] : [nameOf(node)!]
-  return [...textOf(node).matchAll(/\b(?:from|join)\s+\W?(\w+)/gi)].map(([, name]) => name!)
+function tableNamesIn(node: OperationNode, grammar: Grammar): string[] {
+  if (TableNode.is(node)) return node.table.schema ? [] : [nameOf(node)!]
+  return [...codeOf(node, grammar).matchAll(/\b(?:from|join)\s+\W?(\w+)/gi)].map(
+    ([, name]) => name!,
+  )
 }
 
 /** For raw SQL, in which form an include reaches the resolver anywhere else. */

@@ -1,4 +1,5 @@
 import type { OperationNode, RawNode, TableNode } from 'kysely'
+import { fragmentsOf } from '../../engines/raw-code.js'
 import { nameOf, raw, unwrap } from '../../util/nodes.js'
 import type { ModelUse } from '../catalog/model-use.js'
 import { UNKNOWN } from '../values/relation.js'
@@ -22,17 +23,18 @@ const BEFORE_ASSIGNED = /\bset\s*$|\bset\b[^]*,\s*$/i
 
 /** The text is never changed. Only the nodes in it are: `sql.ref`, `sql.table` and subqueries. */
 export function resolveRaw(node: RawNode, outer: QueryLevel): RawNode {
-  const { sqlFragments: texts, parameters } = node
+  const { parameters } = node
   if (parameters.length === 0) return node
   refuseInclude(node)
   const placed = placeTableInText(node, outer)
   if (placed) return placed
+  const texts = fragmentsOf(node, outer.context.grammar)
   const uses = parameters.map((parameter, index) => tableUse(parameter, texts[index]!, outer))
   for (const use of uses)
     if (use) refuseSkippedRules('Raw SQL', use.table, WRITES.test(texts.join(' ')), outer.context)
   const levelAt = levelsOf(texts, uses, outer)
   return raw(
-    texts,
+    node.sqlFragments,
     parameters.map((parameter, index) => {
       const use = uses[index]
       if (use) return realTable(use, outer, 'read')

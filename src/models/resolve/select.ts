@@ -1,5 +1,6 @@
-import type { OperationNode, OrderByNode, RawNode, ReferenceNode, SelectQueryNode } from 'kysely'
-import { mapChildren, nameOf, raw, unwrap, type Mutable } from '../../util/nodes.js'
+import type { OperationNode, OrderByNode, ReferenceNode, SelectQueryNode } from 'kysely'
+import { codeOf, keyBeforeDirection } from '../../engines/raw-code.js'
+import { mapChildren, nameOf, unwrap, type Mutable } from '../../util/nodes.js'
 import { extended } from '../../util/objects.js'
 import { encodeComparison } from '../values/comparisons.js'
 import { encodeColumn } from '../values/encode.js'
@@ -22,7 +23,6 @@ export interface SelectHooks {
   readonly isLoaded?: boolean
 }
 
-const SORT_WORDS = /^(\s+(asc|desc|nulls|first|last))+\s*$/i
 const PLAIN_CLAUSES = ['where', 'limit', 'offset', 'fetch'] as const
 
 export function resolveSelect(
@@ -98,10 +98,8 @@ function resolveOrderBy(node: OrderByNode, level: QueryLevel): OrderByNode {
 
 /** A bare name that the select puts out means that output, and is already spelt as SQL needs. */
 function resolveSortKey(node: OperationNode, level: QueryLevel): OperationNode {
-  const { sqlFragments: texts, parameters } = node as Partial<RawNode>
-  if (texts?.length === 2 && texts[0]!.trim() === '' && SORT_WORDS.test(texts[1]!)) {
-    return raw(texts, [resolveSortKey(parameters![0]!, level)])
-  }
+  const key = keyBeforeDirection(node, level.context.grammar)
+  if (key) return mapChildren(node, () => resolveSortKey(key, level))
   return outputReference(node, level) ?? resolveExpression(node, level)
 }
 
@@ -125,7 +123,7 @@ function resolveHaving(node: OperationNode, level: QueryLevel): OperationNode {
   const isPlainText =
     node.kind === 'RawNode' &&
     unwrap(node) === node &&
-    !/\w\s*\(/.test((node as RawNode).sqlFragments.join('?'))
+    !/\w\s*\(/.test(codeOf(node, level.context.grammar))
   if (!isPlainText && !/^(And|Or|Parens|UnaryOperation|BinaryOperation)Node$/.test(node.kind)) {
     return resolveSortKey(node, level)
   }

@@ -67,7 +67,7 @@ export function resolveSelections(
         ? seenThrough({ name: `#${output.columns.length}`, isOptional: true }, column)
         : column
     if (level.context.options.accessors && !(column && column.attribute))
-      refusePackedGetters(resolved)
+      refusePackedGetters(resolved, level.context.grammar)
     output.columns.push(extended<Column>(own || { name }, { name, isExcluded: false }))
     output.selections.push(selection(written))
   }

@@ -1,4 +1,5 @@
-import type { AliasNode, JoinNode, OperationNode, TableNode } from 'kysely'
+import { AliasNode, type JoinNode, type OperationNode, type TableNode } from 'kysely'
+import { codeOf } from '../../engines/raw-code.js'
 import { nameOf, tableNode, unwrap } from '../../util/nodes.js'
 import { relationOf, UNKNOWN } from '../values/relation.js'
 import { isJunctionJoin } from './association-joins.js'
@@ -40,16 +41,17 @@ export function addSource(
   const relation = relationOf(node)
   level.sources.push(
     name === undefined
-      ? { name: rawAliasName(item), qualifier: undefined, relation: UNKNOWN }
+      ? { name: rawAliasName(item, level), qualifier: undefined, relation: UNKNOWN }
       : { name, qualifier, relation, isHidden: relation.isHidden },
   )
   return resolved
 }
 
 /** The name in an alias such as sql`v(a, b)`, so that it still hides an outer table. */
-function rawAliasName(item: OperationNode): string | undefined {
-  const { sqlFragments } = ((item as Partial<AliasNode>).alias ?? {}) as { sqlFragments?: string[] }
-  return /\w+/.exec(sqlFragments?.[0] ?? '')?.[0]
+function rawAliasName(item: OperationNode, { context }: QueryLevel): string | undefined {
+  return AliasNode.is(item)
+    ? /^[^?\w]*(\w+)/.exec(codeOf(item.alias, context.grammar))?.[1]
+    : undefined
 }
 
 /** Most engines take no alias on the table of a write, so its columns go by its real name. */

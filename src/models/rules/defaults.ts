@@ -89,9 +89,9 @@ function fillInsert(
 
 /** Undefined leaves the column to the table's own default, which a migration may have given it. */
 function serverDefault(attribute: Attribute, { grammar, options }: RuleContext): unknown {
-  const { name, definition, typeKey } = attribute
+  const { name, definition, type } = attribute
   if (!definition.primaryKey && !isEnforcing(options)) return undefined
-  const version = /^(UUID|STRING|CHAR|TEXT)$/.test(typeKey) && uuidVersionOf(definition)
+  const version = type.is('uuid', 'text') && uuidVersionOf(definition)
   const sql = version && grammar.newUuid(version)
   if (sql) return literal(sql)
   if (!(isEnforcing(options) ?? grammar.storesNullKeys)) return undefined

@@ -1,5 +1,6 @@
 import type { ColumnUpdateNode, InsertQueryNode, OperationNode, ReferenceNode } from 'kysely'
-import { descendantsOf, nameOf, unwrap } from '../../util/nodes.js'
+import { codeOf } from '../../engines/raw-code.js'
+import { calledName, descendantsOf, nameOf, unwrap } from '../../util/nodes.js'
 import {
   declarationOf,
   isDeletion,
@@ -21,10 +22,7 @@ export function refuseSkippedHooks(node: StatementNode, context: RuleContext): S
   for (const item of tablesRead(node)) {
     const model = context.modelAt(item, 'read')?.table.model
     if (!model) continue
-    assertNoHooks(
-      model,
-      skippedHook(model, ['count']) && counts(context.root) ? ['count'] : ['find'],
-    )
+    assertNoHooks(model, skippedHook(model, ['count']) && counts(context) ? ['count'] : ['find'])
   }
   const finder = node.kind === 'SelectQueryNode' && node.frontModifiers?.[0]?.rawModifier
   const { finderOf } = finder && !context.options.outer ? relationOf(finder) : UNKNOWN
@@ -59,11 +57,10 @@ function tablesRead(node: StatementNode): readonly OperationNode[] {
   return [...othersOf(node), ...joined].filter((item) => !written.includes(item))
 }
 
-function counts(node: OperationNode): boolean {
-  return descendantsOf(node).some((one) => {
-    const { func, sqlFragments } = one as { func?: string; sqlFragments?: readonly string[] }
-    return /\bcount(_big)?\b/i.test(func ?? sqlFragments?.join(' ') ?? '')
-  })
+function counts({ root, grammar }: RuleContext): boolean {
+  return descendantsOf(root).some((one) =>
+    /\bcount(_big)?\b/i.test(calledName(one) ?? codeOf(one, grammar)),
+  )
 }
 
 function actionsOf(node: OperationNode, table: ModelTable): Action[] {

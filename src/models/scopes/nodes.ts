@@ -1,8 +1,9 @@
-import type { OperationNode, RawNode, SelectQueryNode } from 'kysely'
+import type { OperationNode, SelectQueryNode } from 'kysely'
 import { withCompileOptions } from '../../dialect/index.js'
 import { engineOf } from '../../engines/index.js'
-import { namesColumns, type Scope } from '../../sequelize/scopes.js'
+import { codeOf } from '../../engines/raw-code.js'
 import type { AnyModel } from '../../sequelize/models.js'
+import { namesColumns, type Scope } from '../../sequelize/scopes.js'
 import {
   aliased,
   binary,
@@ -89,7 +90,7 @@ function testOwnRow(place: Place, scope: Scope): OperationNode[] {
   const where = writer.all(writeScope(writer, { ...place, alias: finderAlias }, scope))
   // A `*` leaves out the system columns, and a view has none.
   const text = descendantsOf(where)
-    .flatMap((node) => (node as Partial<RawNode>).sqlFragments ?? [])
+    .map((node) => codeOf(node, engineOf(place.model.sequelize!).grammar))
     .join(' ')
   const columns = ['.*', ...new Set(text.match(SYSTEM_COLUMNS))].map((column) =>
     raw(['', column], [tableNode(place.alias)]),

@@ -6,12 +6,11 @@ import type {
 } from 'kysely'
 import type { Grammar } from '../../engines/engine.js'
 import { decimalText } from '../../engines/parameters.js'
+import { integerBytes } from '../../engines/sql-types.js'
 import { childrenOf, mapChildren, unwrap } from '../../util/nodes.js'
 import { SqlFragment } from '../catalog/encoder.js'
 import { typeOf } from './choices.js'
 import { encodeAs, type Encoding } from './encode.js'
-
-const WIDER_THAN_DOUBLE = /^(DECIMAL|NUMERIC|BIGINT)\b/
 
 export function isArithmetic(node: OperationNode): boolean {
   const { operator } = ((node as Partial<BinaryOperationNode>).operator ?? {}) as OperatorNode
@@ -49,5 +48,6 @@ function isExact(operand: OperationNode): boolean {
   if (isSum || isArithmetic(node) || /^(Parens|UnaryOperation)Node$/.test(node.kind)) {
     return childrenOf(node).some(isExact)
   }
-  return WIDER_THAN_DOUBLE.test(typeOf(node)?.typeKey ?? '')
+  const { type } = typeOf(node) ?? {}
+  return !!type && (type.is('decimal') || (type.is('integer') && integerBytes(type.column) === 8))
 }

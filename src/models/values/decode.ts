@@ -60,7 +60,7 @@ export function keepDecodedColumns<T extends OperationNode>(
 
 function clashError({ name, attribute, clash }: Column): Error {
   const [one, other] = [attribute!, clash!].map(
-    ({ definition, typeKey }) => `${definition.Model.name}.${definition.fieldName} (${typeKey})`,
+    ({ definition, type }) => `${definition.Model.name}.${definition.fieldName} (${type.name})`,
   )
   return new Error(
     `The union's column "${name}" mixes ${one} with ${other}, whose values are read differently. ` +

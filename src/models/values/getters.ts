@@ -1,13 +1,18 @@
-import type {
+import {
   BinaryOperationNode,
-  FunctionNode,
-  OperationNode,
   OperatorNode,
-  RawNode,
+  OrderByNode,
+  OverNode,
+  SelectQueryNode,
+  UnaryOperationNode,
+  WhereNode,
+  type OperationNode,
 } from 'kysely'
 import { without } from '../../dialect/index.js'
+import type { Grammar } from '../../engines/engine.js'
+import { codeOf } from '../../engines/raw-code.js'
 import { sharedByCopies } from '../../util/copies.js'
-import { childrenOf } from '../../util/nodes.js'
+import { calledName, childrenOf } from '../../util/nodes.js'
 import type { Row } from '../../util/objects.js'
 import type { Attribute } from '../catalog/attribute.js'
 import type { ModelTable } from '../catalog/model-table.js'
@@ -112,23 +117,21 @@ export function keepStoredForm(row: Row, copy: Row): Row {
 }
 
 /** Inside JSON or an array that the database builds, an attribute would keep its stored form. */
-export function refusePackedGetters(node: OperationNode, isPacked = false): void {
+export function refusePackedGetters(node: OperationNode, grammar: Grammar, isPacked = false): void {
   if (isPacked) {
     const column = columnOf(node)
-    if (column ?? node.kind === 'SelectQueryNode')
+    if (column ?? SelectQueryNode.is(node))
       return refuseGettersAmong(column ? [column] : relationOf(node).columns)
   }
   // A subquery's own selections have been through here, and a condition gives no attribute.
-  const { operator = '||' } = ((node as Partial<BinaryOperationNode>).operator ??
-    {}) as Partial<OperatorNode>
-  if (operator !== '||' || /^(SelectQuery|Where|OrderBy|Over)Node$/.test(node.kind)) return
-  const { func, sqlFragments } = node as Partial<
-    Pick<FunctionNode, 'func'> & Pick<RawNode, 'sqlFragments'>
-  >
-  const text = func ?? sqlFragments?.join('?') ?? ''
+  const operator =
+    BinaryOperationNode.is(node) || UnaryOperationNode.is(node) ? node.operator : node
+  if (OperatorNode.is(operator) && operator.operator !== '||') return
+  if ([SelectQueryNode, WhereNode, OrderByNode, OverNode].some((type) => type.is(node))) return
+  const text = calledName(node) ?? codeOf(node, grammar)
   if (/^(count|sum|avg|length)$/i.test(text)) return
   isPacked ||= PACKS_VALUES.test(text)
-  for (const child of childrenOf(node)) refusePackedGetters(child, isPacked)
+  for (const child of childrenOf(node)) refusePackedGetters(child, grammar, isPacked)
 }
 
 export function refuseGettersAmong(columns: readonly Column[]): void {

@@ -20,7 +20,7 @@ import {
   selection,
   valueNode,
 } from '../../util/nodes.js'
-import { JSON_TYPES, SqlFragment } from '../catalog/encoder.js'
+import { SqlFragment } from '../catalog/encoder.js'
 import { givenValue, type Encoding } from './encode.js'
 import { columnOf, withoutParens, type Column, type Relation } from './relation.js'
 
@@ -34,7 +34,7 @@ function isJsonPath(operand: OperationNode): boolean {
   const { reference: column, traversal } = withoutParens(operand) as Partial<JSONReferenceNode>
   if (!column || !traversal) return false
   const arrow = traversal.kind === 'JSONPathNode' ? traversal.inOperator : traversal.operator
-  return arrow?.operator === '->' && JSON_TYPES.test(columnOf(column)?.attribute?.typeKey ?? '')
+  return arrow?.operator === '->' && !!columnOf(column)?.attribute?.type.is('json')
 }
 
 /** How the values that are compared with this operand are encoded, if it is such a path. */
@@ -80,7 +80,7 @@ export function withBothReadings(
 /** A JSON column or path in the form that an encoded value can be compared with. */
 export function comparableJson(operand: OperationNode, json: JsonGrammar): OperationNode {
   if (isJsonPath(operand)) return around(json.path, operand)
-  const isJson = columnOf(operand)?.attribute?.typeKey === 'JSON'
+  const isJson = columnOf(operand)?.attribute?.type.name === 'JSON'
   return isJson && json.column ? around(json.column, operand) : operand
 }
 
@@ -91,7 +91,7 @@ export function withJsonRestored(
   { json }: Grammar,
 ): SelectQueryNode {
   const isJson = ({ attribute, isMixed }: Column): boolean =>
-    !isMixed && JSON_TYPES.test(attribute?.typeKey ?? '')
+    !isMixed && !!attribute?.type.is('json')
   const cast = json?.column
   if (!cast || !columns.some(isJson) || !json.isLostInUnions?.() || isCorrelated(union))
     return union

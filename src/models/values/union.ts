@@ -1,4 +1,4 @@
-import type { OperationNode, RawNode, ValueNode } from 'kysely'
+import { RawNode, ValueNode, type OperationNode } from 'kysely'
 import { unwrap } from '../../util/nodes.js'
 import { getterOf, rowIdOf, type Column, type Relation } from './relation.js'
 
@@ -16,7 +16,7 @@ export function unite(first: Relation, other: Relation): Relation {
     const hasUnknown = sides.some((side) => !side.attribute && !holdsOnlyValues(side))
     const isMixed =
       hasUnknown ||
-      sides.some((side) => side.isMixed || (side.attribute ?? one)?.typeKey !== one?.typeKey)
+      sides.some((side) => side.isMixed || (side.attribute ?? one)?.type.name !== one?.type.name)
     // `count(*)` beside `max(flag)` must not be read as a flag.
     const isForeign = differs || hasUnknown
     const typed = sides.filter((side) => side.attribute && !(side.isComputed && isForeign))
@@ -53,7 +53,7 @@ function unitedRow(sides: readonly Column[]): Pick<Column, 'row' | 'mixedGetter'
 
 function holdsOnlyNulls(column: Column): boolean {
   const isNull = (node: OperationNode): boolean =>
-    ((node as Partial<ValueNode>).value ?? null) === null
+    !ValueNode.is(node) || (node.value ?? null) === null
   return holdsOnlyValues(column) && column.origins!.every(({ node }) => isNull(unwrap(node)))
 }
 
@@ -62,6 +62,5 @@ function holdsOnlyValues({ origins = [], isMixed }: Column): boolean {
 }
 
 function isValue(node: OperationNode): boolean {
-  const text = (node as Partial<RawNode>).sqlFragments?.join('?') ?? ''
-  return node.kind === 'ValueNode' || /^\s*null\s*$/i.test(text)
+  return RawNode.is(node) ? /^\s*null\s*$/i.test(node.sqlFragments.join('?')) : ValueNode.is(node)
 }

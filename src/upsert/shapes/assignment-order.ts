@@ -1,16 +1,22 @@
-import type { OperationNode, RawNode, ReferenceNode } from 'kysely'
+import { ReferenceNode, type OperationNode } from 'kysely'
+import type { Grammar } from '../../engines/engine.js'
+import { codeOf } from '../../engines/raw-code.js'
 import type { Attribute } from '../../models/index.js'
 import { descendantsOf, nameOf } from '../../util/nodes.js'
 
 /** Those of `attributes` whose stored value an expression may read. */
-export function storedReads(node: OperationNode, attributes: readonly Attribute[]): Attribute[] {
+export function storedReads(
+  node: OperationNode,
+  attributes: readonly Attribute[],
+  grammar: Grammar,
+): Attribute[] {
   const nodes = descendantsOf(node)
   const names = nodes
-    .filter((one): one is ReferenceNode => one.kind === 'ReferenceNode')
+    .filter((one) => ReferenceNode.is(one))
     .filter(({ table }) => !table || nameOf(table) !== 'excluded')
     .map(nameOf)
   const text = nodes
-    .flatMap((one) => (one as Partial<RawNode>).sqlFragments ?? [])
+    .map((one) => codeOf(one, grammar))
     .join(' ')
     .toLowerCase()
   const words = new Set(text.match(/[\w$]+/g))

@@ -48,8 +48,8 @@ export const mssqlShape: Shape = {
   limits: { rows: 1000, parameters: MSSQL_MAX_PARAMETERS, bytes: 32 * 2 ** 20 },
   keepsIdentity: true,
   // The driver rounds a decimal to a double, and a time to milliseconds.
-  exact: ({ typeKey }) =>
-    /DATE|DECIMAL|NUMERIC/.test(typeKey) ? ['convert(nvarchar(64), ', ', 126)'] : undefined,
+  exact: ({ type }) =>
+    type.is('timestamp', 'date', 'decimal') ? ['convert(nvarchar(64), ', ', 126)'] : undefined,
 
   /** A merge needs no index, and would update the rows outside a filtered one without a word. */
   async inspect(db, job) {
@@ -160,10 +160,10 @@ function isNull(value: unknown): boolean {
   return value === null || (SqlFragment.is(value) && value.texts.join() === 'null')
 }
 
-function cellOf({ typeKey }: Attribute, value: unknown): OperationNode {
+function cellOf({ type }: Attribute, value: unknown): OperationNode {
   if (isNull(value)) return NULL
   // One type is chosen for a whole column of `values`, and a number would pull text along.
-  const isExact = /^(DECIMAL|NUMERIC|BIGINT|(SMALL)?MONEY)/.test(typeKey)
+  const isExact = type.is('decimal', 'money') || type.column.text === 'bigint'
   const isNumber = typeof value === 'number' || typeof value === 'bigint'
   return encodedNode(isExact && isNumber ? decimalText(value) : value)
 }

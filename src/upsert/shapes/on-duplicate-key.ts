@@ -2,6 +2,7 @@ import { sql, type Expression, type OperationNode } from 'kysely'
 import { UniqueConstraintError } from 'sequelize'
 import { withOptions } from '../../dialect/index.js'
 import type { Template } from '../../engines/engine.js'
+import { engineOf } from '../../engines/index.js'
 import { encodeAs, type Attribute } from '../../models/index.js'
 import { around, binary, choose, joined, raw, reference, tableNode } from '../../util/nodes.js'
 import { quoteAll } from '../../util/objects.js'
@@ -78,6 +79,7 @@ function guardedAssignments(
     storedReads(
       node,
       assigned.flatMap((one) => table.sharersOf(one)),
+      engineOf(table.model.sequelize!).grammar,
     ).map((one) => table.mainOf(one))
   const orderWith = (shared: readonly Attribute[]): Attribute[] | undefined =>
     readersFirst(

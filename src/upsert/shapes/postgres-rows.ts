@@ -9,8 +9,8 @@ export function unnested(db: Kysely<LooseTables>, job: Job, batch: Batch): Opera
   const { layout, rows } = batch
   const isScalar = (value: unknown): boolean =>
     typeof value !== 'object' || value === null || Buffer.isBuffer(value)
-  const hasArrayColumn = layout.columns.some(({ definition }) =>
-    /]$|ARRAY|^BOX$/i.test(String(definition.type)),
+  const hasArrayColumn = layout.columns.some(
+    ({ type }) => type.is('array') || type.column.text === 'box',
   )
   if (rows.length < 2 || hasArrayColumn || !rows.every(({ encoded }) => encoded.every(isScalar))) {
     return valuesList(batch)
