@@ -8,7 +8,6 @@ export type { KyselySequelizeDialectConfig, KyselySubDialect } from './options/c
 export { derive, type AnyKysely, type KyselyOf } from './options/derive.js'
 export { withOptions } from './options/with-options.js'
 export { withTransaction } from './options/with-transaction.js'
-export { inTurn } from './transactions/in-turn.js'
 export { atomically, getTransaction } from './transactions/sharing.js'
 
 // Asking a Kysely for its engine and options.

@@ -4,7 +4,7 @@ import type { OperationNode } from 'kysely'
 import type { Sequelize } from 'sequelize'
 import type { TableName } from '../sequelize/models.js'
 import { isServerBefore, serverMajorVersion } from '../sequelize/settings.js'
-import { around, identifier, joined, raw, valueNode } from '../util/nodes.js'
+import { around, identifier, joined, raw, tableNode, valueNode } from '../util/nodes.js'
 import type { EngineName, Template } from './engine.js'
 import { engineOf } from './index.js'
 import { quotedName } from './introspection.js'
@@ -17,8 +17,8 @@ import { SQLITE_MAX_PARAMETERS } from './sqlite/statement.js'
 
 /** The column that the keys came from, by its real names. */
 export interface KeyColumn {
-  readonly table: OperationNode
-  readonly column: OperationNode
+  readonly table: TableName
+  readonly column: string
   readonly family: Family | undefined
 }
 
@@ -41,14 +41,26 @@ export interface KeySyntax {
   rankFrame?(sequelize: Sequelize): string
   /** What follows `select` in a statement that sorts whole rows. */
   sortHint?(sequelize: Sequelize): string | undefined
-  /**
-   * A select with a row for each index of the table that begins with these two columns. `directions`
-   * is 2 if only one of them is descending, and that matters. Undefined where there is no `lateral`.
-   */
-  findIndex?(sequelize: Sequelize, table: TableName, columns: IndexStart): OperationNode | undefined
+  /** Undefined where there is no `lateral` to make use of the index. Each row is an {@link OrderedIndex}. */
+  findIndex?(sequelize: Sequelize, wanted: WantedIndex): OperationNode | undefined
+  /** Around a condition, to keep the planner from searching by it in the place of the key. */
+  readonly unsearched?: Template
 }
 
-export type IndexStart = readonly [key: string, order: string]
+/** An index that begins with `key` and `order`, and whose key has the collation of the parent's. */
+export interface WantedIndex {
+  readonly table: TableName
+  readonly key: string
+  readonly order: string
+  readonly parent: KeyColumn
+}
+
+/** MySQL has to be told which index to use, and needs an order that fits its directions. */
+export interface OrderedIndex {
+  readonly name?: string
+  /** 2 if one of the two columns is descending, and the other is not. */
+  readonly directions?: number | string
+}
 
 export const KEYS = 'include_keys'
 export const KEY_VALUE = 'include_value'
@@ -72,7 +84,13 @@ export const isInteger = (key: unknown): key is string =>
 const inList: KeySyntax['among'] = (column, integers) =>
   sql`${column} in ${{ kind: 'PrimitiveValueListNode', values: integers.map(BigInt) } as OperationNode}`
 
-function afterEmptySelect({ table, column }: KeyColumn, rows: OperationNode): OperationNode {
+const nodesOf = ({ table, column }: KeyColumn): [OperationNode, OperationNode] => [
+  tableNode(table.name, table.schema),
+  identifier(column),
+]
+
+function afterEmptySelect(origin: KeyColumn, rows: OperationNode): OperationNode {
+  const [table, column] = nodesOf(origin)
   const empty = sql`select 0 as ${place}, ${column} as ${value} from ${table} where 1 = 0`
   return sql`(${empty} union all ${rows}) as ${keys}`
 }
@@ -98,18 +116,21 @@ const postgres: KeySyntax = {
   limits: { parameters: POSTGRES_MAX_PARAMETERS, bytes: 32 * MEGABYTE, keyRows: Infinity },
   exact: () => AS_TEXT,
   among: (column, integers) => sql`${column} = any(${valueNode(`{${integers.join()}}`)})`,
-  table(list, { table, column }) {
+  table(list, origin) {
+    const [table, column] = nodesOf(origin)
     const typed = sql`coalesce(${valueNode(arrayText(list))}, array(select ${column} from ${table} where false))`
     const rows = sql`unnest(${typed}) with ordinality as ${keys} (${value}, ${place})`
     return sql`(select ${value}, ${place} - 1 as ${place} from ${rows}) as ${keys}`
   },
   hasWindows: () => true,
-  findIndex(_, table, columns) {
-    const [key, order] = columns.map(
-      (name) =>
-        sql`(select attnum from pg_attribute where attrelid = indrelid and attname = ${valueNode(name)})`,
-    )
-    return sql`select 1 as directions from pg_index where indrelid = to_regclass(${valueNode(quotedName(table))}) and indisvalid and indpred is null and indkey[0] = ${key!} and indkey[1] = ${order!}`
+  findIndex(_, { table, key, order, parent }) {
+    const idOf = (name: TableName): OperationNode =>
+      sql`to_regclass(${valueNode(quotedName(name))})`
+    const fact = (field: string, of: TableName, column: string): OperationNode =>
+      sql`(select ${identifier(field)} from pg_attribute where attrelid = ${idOf(of)} and attname = ${valueNode(column)})`
+    const isAlike = sql`indcollation[0] = ${fact('attcollation', parent.table, parent.column)}`
+    const isWanted = sql`indkey[0] = ${fact('attnum', table, key)} and indkey[1] = ${fact('attnum', table, order)}`
+    return sql`select from pg_index where indrelid = ${idOf(table)} and indisvalid and indpred is null and ${isWanted} and ${isAlike}`
   },
 }
 
@@ -144,14 +165,18 @@ const mysql: KeySyntax = {
   // The default frame of MySQL 9 takes no order such as `rand()`. MariaDB allows no frame there.
   rankFrame: (sequelize) =>
     serverMajorVersion(sequelize) === 9 ? ' rows unbounded preceding' : '',
-  // They sort a row with its JSON, in a buffer of 256 kB. A larger one is taken only as it fills.
+  // MySQL 8 and 9 sort a row with its JSON, in a buffer of 256 kB. A larger one is taken only as it fills.
   sortHint: (sequelize) =>
     isMysql8Or9(sequelize) ? `/*+ SET_VAR(sort_buffer_size = ${64 * MEGABYTE}) */` : undefined,
-  findIndex(sequelize, { schema, name }, [key, order]) {
-    if (!isMysql8Or9(sequelize) || isServerBefore(sequelize, 8, 0, 14)) return undefined
-    const isOwn = sql`table_schema = coalesce(${valueNode(schema ?? null)}, database()) and table_name = ${valueNode(name)}`
+  findIndex(sequelize, { table, key, order, parent }) {
+    if (!isMysql8Or9(sequelize) || isServerBefore(sequelize, 8, 0, 20)) return undefined
+    const isOf = ({ schema, name }: TableName): OperationNode =>
+      sql`table_schema = coalesce(${valueNode(schema ?? null)}, database()) and table_name = ${valueNode(name)}`
+    const collation = (of: TableName, column: string): OperationNode =>
+      sql`(select collation_name from information_schema.columns where ${isOf(of)} and column_name = ${valueNode(column)})`
+    const isAlike = sql`${collation(table, key)} <=> ${collation(parent.table, parent.column)}`
     const isWanted = sql`(seq_in_index, column_name) in ((1, ${valueNode(key)}), (2, ${valueNode(order)}))`
-    return sql`select count(distinct collation) as directions from information_schema.statistics where ${isOwn} and ${isWanted} and is_visible = 'YES' group by index_name having count(*) = 2`
+    return sql`select index_name as name, count(distinct collation) as directions from information_schema.statistics where ${isOf(table)} and ${isWanted} and ${isAlike} and is_visible = 'YES' group by index_name having count(*) = 2`
   },
 }
 
@@ -173,6 +198,7 @@ const sqlite: KeySyntax = {
   },
   // The plus keeps the collation, and lets a number be converted for a text column.
   operand: ['+', ''],
+  unsearched: ['+(', ')'],
   hasWindows: () => true,
 }
 

@@ -1,5 +1,5 @@
 import type { Kysely } from 'kysely'
-import { bridgeOf, derive, inTurn, type KyselyOf } from '../dialect/index.js'
+import { bridgeOf, derive, type KyselyOf } from '../dialect/index.js'
 import type { EngineName } from '../engines/engine.js'
 import {
   catalogOf,
@@ -122,10 +122,8 @@ async function upsertRows(
   const declared: Job = { name, table, realName, key, readsOnly: wanted && inScope }
   const hasCondition = options.where !== undefined || inScope !== undefined
   const checked = derive(db, { compile: { isWriteChecked: true } })
-  return await inTurn(db, async () => {
-    const job = (await shape.inspect?.(db, declared, planner)) ?? declared
-    return writeAdapting(checked, job, { shape, planner, rows: incoming, wanted, hasCondition })
-  })
+  const job = (await shape.inspect?.(db, declared, planner)) ?? declared
+  return await writeAdapting(checked, job, { shape, planner, rows: incoming, wanted, hasCondition })
 }
 
 function listedAttributes(table: ModelTable, returning: unknown): readonly Attribute[] | undefined {

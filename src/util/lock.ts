@@ -18,7 +18,7 @@ export interface LockOptions {
 /** What a caller waits for besides the lock. Until it is met, the caller keeps its place and others pass. */
 export interface Condition {
   isMet(): boolean
-  /** Counts only while the condition is not met. */
+  /** Counts only while the lock is free and the condition is not met. */
   readonly timeout?: Timeout
 }
 
@@ -111,7 +111,7 @@ export class Lock {
     const turns = this.#turns
     waiter.timer = setTimeout(() => {
       const hasMoved = this.#options.waitsWhileMoving && this.#turns > turns
-      if (hasMoved || (condition?.timeout && condition.isMet())) {
+      if (hasMoved || (condition?.timeout && (this.isHeld || condition.isMet()))) {
         return this.#startTimeout(waiter, reject)
       }
       waiter.admit = undefined

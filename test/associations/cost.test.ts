@@ -117,6 +117,28 @@ onEveryEngine('the work of an include', (database) => {
     },
   )
 
+  itIf(hasLateral)('searches by the key, although another index holds all it needs', async () => {
+    const { load, rowsRead, addIndex, child } = await open({ index: ['parentId', 'n'] })
+    await addIndex(['parentId', 'id'])
+    await child.sequelize!.query(`analyze ${family === 'mysql' ? 'table' : ''} children`)
+    await load('latest', (query) => query.select('seq').orderBy('id', 'desc'))
+    expect(await rowsRead()).toBeLessThan(200)
+  })
+
+  itIf(hasLateral)('does not count an index in another collation than the key', async () => {
+    const { parent, load, statements } = await open({
+      type: DataTypes.STRING,
+      index: ['parentId', 'n'],
+    })
+    await parent.sequelize!.query(
+      family === 'postgres'
+        ? 'alter table parents alter id type varchar(255) collate "C"'
+        : 'alter table children modify parentId varchar(255) character set latin1',
+    )
+    expect((await load('children', (query) => newest(query).limit(3)))[1]).toHaveLength(3)
+    expect(statements.at(-1)!.sql).not.toContain('lateral')
+  })
+
   itIf(database.target.name !== 'mysql 5.7')('gets one row for each has-one', async () => {
     const { load, again, statements } = await open({ each: 5 })
     for (const refine of [newest, (query: any) => query]) {
@@ -141,22 +163,23 @@ onEveryEngine('the work of an include', (database) => {
     }
   })
 
-  itIf(family === 'sqlite')(
-    'goes through the keys once, beside an index on deletedAt',
-    async () => {
-      const { parent, load, again, statements } = await open({ type: DataTypes.UUID, each: 0 })
-      await parent.bulkCreate(Array.from({ length: 1000 }, () => ({ id: randomUUID() })))
-      // SQLite 3.39 is free to start from a junction.
-      const isOld = sqliteVersion(parent.sequelize!) < 3_040_000
-      for (const path of isOld ? ['children'] : ['children', 'linked']) {
-        await load(path, (query) => query)
-        const plan = await again('explain query plan ', statements.at(-1)!)
-        const loops = plan
-          .filter(({ parent, detail }) => parent === 0 && /^(SCAN|SEARCH)/.test(detail))
-          .map(({ detail }) => detail)
-        expect(loops[0]).toBe('SCAN include_keys')
-        for (const loop of loops.slice(1)) expect(loop).toMatch(/(parentId|rowid)=\?/)
-      }
-    },
-  )
+  itIf(family === 'sqlite')('goes through the keys once, beside other indexes', async () => {
+    const { parent, load, again, statements } = await open({
+      type: DataTypes.UUID,
+      each: 0,
+      index: ['n'],
+    })
+    await parent.bulkCreate(Array.from({ length: 1000 }, () => ({ id: randomUUID() })))
+    // SQLite 3.39 is free to start from a junction.
+    const isOld = sqliteVersion(parent.sequelize!) < 3_040_000
+    for (const path of isOld ? ['children'] : ['children', 'linked']) {
+      await load(path, (query) => query.where('seq', '=', 1))
+      const plan = await again('explain query plan ', statements.at(-1)!)
+      const loops = plan
+        .filter(({ parent, detail }) => parent === 0 && /^(SCAN|SEARCH)/.test(detail))
+        .map(({ detail }) => detail)
+      expect(loops[0]).toBe('SCAN include_keys')
+      for (const loop of loops.slice(1)) expect(loop).toMatch(/(parentId|rowid)=\?/)
+    }
+  })
 })

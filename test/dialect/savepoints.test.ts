@@ -86,6 +86,16 @@ onEveryEngine('savepoints', (database) => {
     expect(costs[1]).toBeLessThan(costs[0]! * 1.3)
   })
 
+  it("keep their place before a later write on Kysely's own transaction", async () => {
+    const { sequelize, Item } = await openItems(database)
+    await nested(modelKysely(sequelize, { item: Item }), async (trx) => {
+      const upserts = [1, 2, 3].map((amount) => upsert(trx, 'item', { id: 1, amount }))
+      await upserts[0]
+      await Promise.all([...upserts, trx.updateTable('item').set({ amount: 100 }).execute()])
+    })
+    expect((await Item.findOne()).amount).toBe(100)
+  })
+
   /** Starts an upsert, and resolves once its savepoint is open. */
   async function startUpsert(on: Kysely<any>) {
     let done: Promise<unknown>
@@ -240,6 +250,8 @@ it('keeps the place of a waiter whose condition is not met, and times it out onl
     vi.advanceTimersByTime(500)
     unlock()
     await Promise.all(waits)
+    expect(await Promise.race([never, 'waiting'])).toBe('waiting')
+    vi.advanceTimersByTime(100)
     expect([order, (await never).message]).toEqual([['first', 'second'], 'stuck'])
   } finally {
     vi.useRealTimers()

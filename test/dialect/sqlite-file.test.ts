@@ -47,13 +47,17 @@ onEveryEngine(
 
     it('lets that transaction read outside itself', async () => {
       const { db, all, names } = await open()
+      const isWriting = deferred()
       let waiting: Promise<unknown> | undefined
       await db.transaction().execute(async (trx) => {
         await addItem(trx, 'a')
         waiting = db.connection().execute(async (own) => {
+          await own.selectFrom('item').selectAll().execute()
+          isWriting.resolve()
           await addItem(own, 'b')
           await addItem(own, 'c')
         })
+        await isWriting.promise
         await aMoment()
         expect(await all.execute()).toHaveLength(5)
       })

@@ -11,6 +11,7 @@ import {
   type QueryResult,
   type RootOperationNode,
 } from 'kysely'
+import { Lock } from '../../util/lock.js'
 import type { Row } from '../../util/objects.js'
 import { isPluginOf, tableAfter } from '../../util/plugins.js'
 import { bridgedAdapter, bridgeOf, type Bridge } from './bridge.js'
@@ -102,7 +103,7 @@ export class OptionsExecutor implements QueryExecutor {
 
   /** For a transaction or `db.connection()`, whose connection already has the run options. */
   withConnectionProvider(provider: ConnectionProvider): QueryExecutor {
-    const inner = this.inner.withConnectionProvider(provider)
+    const inner = this.inner.withConnectionProvider(inTurn(provider))
     return this.options.compile
       ? new OptionsExecutor(inner, { compile: this.options.compile })
       : inner
@@ -161,6 +162,18 @@ export class OptionsExecutor implements QueryExecutor {
         connection.options = outer
       }
     }, options)
+  }
+}
+
+/** Kysely's own queue wakes all that wait whenever one ends, so thousands would take millions of steps. */
+function inTurn(provider: ConnectionProvider): ConnectionProvider {
+  const line = new Lock()
+  return {
+    async provideConnection(consumer, options) {
+      // `runOptionsNow` needs an idle transaction to answer at once.
+      const leave = line.isHeld ? await line.acquire() : line.acquireAtOnce()
+      return await provider.provideConnection(consumer, options).finally(leave)
+    },
   }
 }
 

@@ -27,18 +27,24 @@ export class SharedHandle {
   lend(raw: RawConnection): BorrowedConnection {
     let held: Unlock | undefined
     let isReturned = false
+    let hasOnlyRead = true
     return new BorrowedConnection(raw, {
       lockFor: async (access) => {
         const writers = isRead(access) ? undefined : this.#writers
         let turn: Unlock | undefined
         if (!held) {
-          let unlock = await this.lock.acquire(isRead(access) ? undefined : this.#notReserved)
+          const unlock = await this.lock.acquire(isRead(access) ? undefined : this.#notReserved)
           // A stream lets go between chunks, so that its loop can run other queries.
-          if (access === 'chunk' || this.#isReserved) return unlock
-          if (writers?.isBusy) [unlock, turn] = await this.#reserveUntilTurn(unlock, writers)
-          if (isReturned) return () => [turn, unlock].forEach((release) => release?.())
+          if (access === 'chunk' || this.#isReserved || isReturned) return unlock
           held = unlock
         }
+        if (hasOnlyRead && writers?.isBusy) {
+          const unlock = held
+          held = undefined
+          ;[held, turn] = await this.#reserveUntilTurn(unlock, writers)
+          if (isReturned) held()
+        }
+        hasOnlyRead &&= isRead(access)
         turn ??= writers ? await writers.acquireAsWriter() : ignore
         return access.endsWith('transaction') ? await this.#claimAutocommit(turn) : turn
       },
@@ -63,8 +69,8 @@ export class SharedHandle {
   }
 
   /**
-   * Lets reads use the handle while a new borrower waits for its turn to write. The transaction that
-   * has the turn may be waiting for them: without WAL, it cannot commit until a stream has ended.
+   * Lets reads use the handle while a borrower waits for its first turn to write. The transaction
+   * that has the turn may be waiting for them: without WAL, it cannot commit until a stream has ended.
    */
   async #reserveUntilTurn(unlock: Unlock, writers: WriterQueue): Promise<[Unlock, Unlock]> {
     this.#isReserved = true

@@ -1,11 +1,16 @@
 import {
+  AndNode,
+  BinaryOperationNode,
   createQueryId,
+  ParensNode,
+  ValueNode,
+  WhereNode,
   type CompiledQuery,
   type OperationNode,
-  type OrderByNode,
   type SelectQueryNode,
 } from 'kysely'
 import type { Select } from '../../dialect/index.js'
+import type { Template } from '../../engines/engine.js'
 import {
   KEY_PLACE,
   KEY_VALUE,
@@ -18,6 +23,7 @@ import {
   around,
   binary,
   joined,
+  mapChildren,
   raw,
   reference,
   selection,
@@ -28,7 +34,7 @@ import { extended } from '../../util/objects.js'
 import type { Include } from '../resolve/include.js'
 import { keepDecodedColumns } from '../values/decode.js'
 import { relationOf } from '../values/relation.js'
-import { indexedOrder, lateral } from './lateral.js'
+import { lateral, onOrderedIndex, withHint } from './lateral.js'
 import { canRank, ranked, takePage, type Page } from './page.js'
 import { perParent, vetPerParent } from './per-parent.js'
 
@@ -38,9 +44,9 @@ export const PARENT = 'include_parent'
 /**
  * How rows say that. By `value`, each has its own integer key. By `place`, the database joins a
  * numbered list of the keys, so that its own types and collations decide which are equal.
- * With an index's order it goes by place too, and `lateral` runs the select once for each key.
+ * `lateral` numbers them too, and runs this select once for each key.
  */
-export type Matching = 'value' | 'place' | { readonly orderBy: OrderByNode }
+export type Matching = 'value' | 'place' | { readonly lateral: SelectQueryNode }
 
 export interface Batch {
   readonly compiled: CompiledQuery
@@ -83,8 +89,8 @@ export class ChildSelect {
   /** The matching by `lateral`, if an index lets it read no more than each parent's page. */
   async lateralMatching(select: Select): Promise<Matching | undefined> {
     const isLimited = this.#page && this.#page.end < Infinity && !this.pageToCut
-    const orderBy = isLimited && (await indexedOrder(this.#include, this.#select, select))
-    return orderBy ? { orderBy } : undefined
+    const indexed = isLimited && (await onOrderedIndex(this.#include, this.#select, select))
+    return indexed ? { lateral: indexed } : undefined
   }
 
   /** One statement, unless the engine's limits call for more. */
@@ -109,7 +115,7 @@ export class ChildSelect {
     const isPaged = this.#page && !this.pageToCut
     const query = this.#linked(keys, matching, isPaged ? this.#page : undefined)
     const hint = (isPaged || query.orderBy) && this.#syntax.sortHint?.(catalog.sequelize)
-    return compiler.compileQuery(hint ? withHint(query, hint) : query, createQueryId())
+    return compiler.compileQuery(hint ? withHint(query, raw([hint])) : query, createQueryId())
   }
 
   #linked(keys: readonly unknown[], matching: Matching, page: Page | undefined): SelectQueryNode {
@@ -122,10 +128,14 @@ export class ChildSelect {
     const condition = isByValue
       ? syntax.among(childKey, keys as string[])
       : binary(around(syntax.operand ?? ['', ''], inKeys(KEY_VALUE)), '=', childKey)
+    const wrapper = !isByValue && syntax.unsearched
     const select = perParent(this.#select, parent, this.#hasWindows)
-    const where = whereWith(select.where, [condition])
+    const where = whereWith(
+      wrapper && select.where ? (unsearched(select.where, wrapper) as WhereNode) : select.where,
+      [condition],
+    )
     if (typeof matching === 'object') {
-      return lateral(syntax.table(keys, keyColumn), label, { ...select, ...matching, where }, page!)
+      return lateral(syntax.table(keys, keyColumn), label, { ...matching.lateral, where }, page!)
     }
     const [first, ...others] = select.from!.froms
     // SQLite keeps the order of a cross join. Starting from the child, it would scan the keys for each row.
@@ -150,11 +160,15 @@ export class ChildSelect {
   }
 }
 
-/** A hint has to be the first thing after `select`, so one of the app's own is left alone. */
-function withHint(select: SelectQueryNode, hint: string): SelectQueryNode {
-  if (select.frontModifiers?.some(({ rawModifier }) => rawModifier)) return select
-  const modifier = { kind: 'SelectModifierNode', rawModifier: raw([hint]) } as const
-  return { ...select, frontModifiers: [modifier, ...(select.frontModifiers ?? [])] }
+/** Wraps each part of a condition, except a test for null, which a partial index on the key may need. */
+function unsearched(node: OperationNode, wrapper: Template): OperationNode {
+  if (WhereNode.is(node) || AndNode.is(node) || ParensNode.is(node))
+    return mapChildren(node, (part) => unsearched(part, wrapper))
+  const isNullTest =
+    BinaryOperationNode.is(node) &&
+    ValueNode.is(node.rightOperand) &&
+    node.rightOperand.value === null
+  return isNullTest ? node : around(wrapper, node)
 }
 
 /** About a key's share of a statement, were it to be written in hex. */

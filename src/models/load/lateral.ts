@@ -1,17 +1,12 @@
 // With an index on the key and the order, `lateral` reads only each parent's page. Without one it
 // would search the table once for each parent, so the database is asked which indexes it has.
 
-import {
-  createQueryId,
-  type OperationNode,
-  type OrderByNode,
-  type RawNode,
-  type SelectQueryNode,
-} from 'kysely'
+import { createQueryId, type OperationNode, type RawNode, type SelectQueryNode } from 'kysely'
 import type { Select } from '../../dialect/index.js'
-import { keySyntaxOf } from '../../engines/key-syntax.js'
+import { keySyntaxOf, type OrderedIndex } from '../../engines/key-syntax.js'
 import {
   aliased,
+  identifier,
   nameOf,
   raw,
   reference,
@@ -19,7 +14,6 @@ import {
   tableNode,
   valueNode,
 } from '../../util/nodes.js'
-import type { Row } from '../../util/objects.js'
 import type { Include } from '../resolve/include.js'
 import { firstOrder, outputsOf, type Page } from './page.js'
 
@@ -27,38 +21,48 @@ import { firstOrder, outputsOf, type Page } from './page.js'
 const REMEMBERED_MS = 60_000
 const PAGE = 'include_page'
 
-const answersByQuestion = (): Map<string, { index: Row | undefined; until: number }> => new Map()
+const answersByQuestion = (): Map<string, { index: OrderedIndex | undefined; until: number }> =>
+  new Map()
 
-/**
- * The order in which an index gives each parent's rows as `child` asks for them, if there is such an
- * index. It starts with the key, without which MySQL would sort them all.
- */
-export async function indexedOrder(
-  { target, childKey, hasAlikeKeys, context }: Include,
+/** `child` in a form that reads each parent's rows from an index, in order. Undefined if there is no such index. */
+export async function onOrderedIndex(
+  { target, childKey, keyColumn, context }: Include,
   child: SelectQueryNode,
   select: Select,
-): Promise<OrderByNode | undefined> {
+): Promise<SelectQueryNode | undefined> {
   const order = firstOrder(child, context.grammar)
   const isOneTable = child.from!.froms.length === 1 && !child.joins?.length && !child.groupBy
-  if (!order || !isOneTable || !hasAlikeKeys) return undefined
+  if (!order || !isOneTable) return undefined
   const { sequelize } = context.catalog
   const table = { name: target.table!.name.name, schema: target.schema }
-  const columns = [nameOf(childKey)!, order.column] as const
-  const query = keySyntaxOf(sequelize).findIndex?.(sequelize, table, columns)
+  const wanted = { table, key: nameOf(childKey)!, order: order.column, parent: keyColumn }
+  const query = keySyntaxOf(sequelize).findIndex?.(sequelize, wanted)
   if (!query) return undefined
 
   const answers = target.table!.cached(answersByQuestion)
-  const question = JSON.stringify([table, columns])
+  const question = JSON.stringify(wanted)
   let answer = answers.get(question)
   if (!answer || answer.until < Date.now()) {
     const [index] = await select(context.compiler.compileQuery(query as RawNode, createQueryId()))
     answers.set(question, (answer = { index, until: Date.now() + REMEMBERED_MS }))
   }
-  if (!answer.index) return undefined
-  const isMixed = Number(answer.index.directions) > 1
-  const direction = raw([order.isDescending === isMixed ? 'asc' : 'desc'])
+  const { index } = answer
+  if (index?.name === undefined) return index && child
+  const names = [nameOf(target.qualifier!)!, index.name]
+  // Other names could end the hint's comment.
+  if (!names.every((name) => /^[\w -]+$/.test(name))) return undefined
+  // Unless the order starts with the key, MySQL sorts all of a parent's rows.
+  const direction = raw([order.isDescending === Number(index.directions) > 1 ? 'asc' : 'desc'])
   const byKey = { kind: 'OrderByItemNode', orderBy: childKey, direction } as const
-  return { kind: 'OrderByNode', items: [byKey, ...child.orderBy!.items] }
+  const orderBy = { ...child.orderBy!, items: [byKey, ...child.orderBy!.items] }
+  return withHint({ ...child, orderBy }, raw(['/*+ INDEX(', ' ', ') */'], names.map(identifier)))
+}
+
+/** A hint has to be the first thing after `select`, so one of the app's own is left alone. */
+export function withHint(select: SelectQueryNode, hint: OperationNode): SelectQueryNode {
+  if (select.frontModifiers?.some(({ rawModifier }) => rawModifier)) return select
+  const modifier = { kind: 'SelectModifierNode', rawModifier: hint } as const
+  return { ...select, frontModifiers: [modifier, ...(select.frontModifiers ?? [])] }
 }
 
 /** Runs `child`, whose `where` names a row of `keys`, once for each key. `label` tells their rows apart. */

@@ -8,15 +8,8 @@ import {
 import type { Grammar } from '../../engines/engine.js'
 import { keySyntaxOf, type KeyColumn } from '../../engines/key-syntax.js'
 import { codeOf } from '../../engines/raw-code.js'
-import {
-  aliased,
-  around,
-  columnNode,
-  descendantsOf,
-  nameOf,
-  reference,
-  tableNode,
-} from '../../util/nodes.js'
+import type { TableName } from '../../sequelize/models.js'
+import { aliased, around, descendantsOf, nameOf, reference } from '../../util/nodes.js'
 import { associationAt, type AssociationUse } from '../catalog/association-use.js'
 import { modelNode } from '../catalog/model-use.js'
 import { relationOf, type Source } from '../values/relation.js'
@@ -43,8 +36,6 @@ export interface Include {
   readonly childKey: OperationNode
   /** Whether both keys are integers of one type, which JavaScript can match as the database does. */
   readonly hasIntegerKeys: boolean
-  /** Whether their types are of one family, so that an index on the child's key can find a parent's. */
-  readonly hasAlikeKeys: boolean
   readonly includes: readonly Include[]
 }
 
@@ -78,7 +69,7 @@ export function resolveInclude(
     parentKey: exact ? around(exact, parent.key) : parent.key,
     keyColumn: {
       table: tableOfKey(parent, use, level),
-      column: columnNode(parent.attribute.column),
+      column: parent.attribute.column,
       family,
     },
     select: select as SelectQueryNode,
@@ -86,16 +77,15 @@ export function resolveInclude(
     childKey: reference(first.qualifier, sqlName),
     hasIntegerKeys:
       family === 'integer' && column.attribute!.type.name === parent.attribute.type.name,
-    hasAlikeKeys: family === column.attribute!.type.column.family,
     includes,
   }
 }
 
-function tableOfKey({ source }: Parent, use: AssociationUse, level: QueryLevel): TableNode {
+function tableOfKey({ source }: Parent, use: AssociationUse, level: QueryLevel): TableName {
   const { table, schema } = source.table
     ? source
     : modelAt(aliased(modelNode(use.parent), use.parentKey), level, 'read')!
-  return tableNode(table!.name.name, schema)
+  return { name: table!.name.name, schema }
 }
 
 function assertStandsAlone(select: SelectQueryNode, use: AssociationUse, level: QueryLevel): void {
