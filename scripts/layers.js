@@ -8,7 +8,7 @@ export const ORDERS = {
     ['index.ts'],
     ['cli'],
     ['schema'],
-    ['filter', 'associations', 'compose', 'upsert'],
+    ['filter', 'associations', 'compose', 'bulk'],
     ['models'],
     ['dialect'],
     ['engines'],
@@ -17,10 +17,10 @@ export const ORDERS = {
   ],
   'src/models': [
     ['index.ts', 'create-kysely.ts', 'camel-case.ts', 'map-query.ts', 'plain-query.ts'],
-    ['load'],
+    ['read'],
     ['resolve'],
-    ['rules'],
-    ['scopes', 'values'],
+    ['write'],
+    ['view', 'values'],
     ['catalog'],
   ],
   'src/dialect': [

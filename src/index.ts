@@ -18,4 +18,4 @@ export type {
   KyselifyDatabase,
   KyselifyModel,
 } from './types/index.js'
-export { upsert } from './upsert/upsert.js'
+export { upsert } from './bulk/upsert.js'

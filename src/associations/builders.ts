@@ -24,8 +24,8 @@ export type JoinKind = 'innerJoin' | 'leftJoin'
 const expression = (node: OperationNode): ExpressionWrapper<Tables, string, SqlBool> =>
   new ExpressionWrapper(node)
 
-export function selectTarget(eb: Builder, named: NamedUse): Query {
-  const select = eb.selectFrom(named.target) as Query
+export function selectTarget(eb: Builder, named: NamedUse, table: unknown = named.target): Query {
+  const select = eb.selectFrom(table as string) as Query
   return joinJunction(select, 'innerJoin', named).modifyEnd(
     expression(associationNode(named.use, 'select')),
   )

@@ -56,7 +56,7 @@ export function readPath(
         `${link.through.model.name} to the models, with the schema that it should have.`,
     )
   }
-  return { use: { path, parentKey, parent, link, from }, target, junction }
+  return { use: { path, parentKey, parent, link, from, models }, target, junction }
 }
 
 /** The key of the model itself, or else of the class that it is a variant of, or of its only variant. */

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs'
-import { groupBy } from '../engines/introspection.js'
 import { checkSchema } from '../schema/check.js'
 import type { SchemaFinding } from '../schema/findings.js'
+import { groupBy } from '../util/objects.js'
 import type { Invocation } from './arguments.js'
 import { findModule, loadApp, messageOf, quietly } from './load-app.js'
 import type { Report } from './report.js'

@@ -6,10 +6,10 @@ import { afterCommitHooks } from '../sequelize/transactions.js'
 import { BridgeConnection } from './connection.js'
 import type { KyselySequelizeDialectConfig } from './options/config.js'
 import { markAsAborted, marksShow, sessionTransactions } from './transactions/aborted.js'
-import { Savepoint, sendInTransaction } from './transactions/savepoint.js'
+import { begin } from './transactions/begin.js'
+import { sendInTransaction } from './transactions/savepoint.js'
 import { share } from './transactions/state.js'
 import { coordinateWithOrm } from './transactions/taking-turns.js'
-import { WholeTransaction } from './transactions/whole-transaction.js'
 
 /** Kysely's driver on a Sequelize pool. {@link KyselySequelizeDialect} creates it for you. */
 export class KyselySequelizeDriver implements Driver {
@@ -41,10 +41,7 @@ export class KyselySequelizeDriver implements Driver {
     connection: DatabaseConnection,
     settings: TransactionSettings,
   ): Promise<void> {
-    const own = connection as BridgeConnection
-    const parent = own.transaction
-    if (parent) await Savepoint.begin(own, parent, settings)
-    else await WholeTransaction.begin(own, settings)
+    await begin(connection as BridgeConnection, settings)
   }
 
   async commitTransaction(connection: DatabaseConnection): Promise<void> {

@@ -8,7 +8,7 @@ export type { KyselySequelizeDialectConfig, KyselySubDialect } from './options/c
 export { derive, type AnyKysely, type KyselyOf } from './options/derive.js'
 export { withOptions } from './options/with-options.js'
 export { withTransaction } from './options/with-transaction.js'
-export { atomically, getTransaction } from './transactions/sharing.js'
+export { atomically, getTransaction, inOneTurn } from './transactions/sharing.js'
 
 // Asking a Kysely for its engine and options.
 export { bridgeOf, type Bridge, type HasExecutor } from './options/bridge.js'

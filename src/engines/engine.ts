@@ -63,6 +63,8 @@ export interface Grammar {
   readonly readsTargetByCopy?: boolean
   /** A subquery can read the outer query's row as a table, with `(select t.*) as name`. */
   readonly renamesOuterRow?: boolean
+  /** A conflict update is written `on duplicate key update`. */
+  readonly updatesOnDuplicateKey?: boolean
   /** A CTE can be the target of a write. */
   readonly writableCtes?: boolean
   /** A null parameter has a text type, which a binary column refuses. */

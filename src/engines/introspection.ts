@@ -2,7 +2,7 @@
 
 import type { Kysely, RawBuilder } from 'kysely'
 import type { TableName } from '../sequelize/models.js'
-import type { Row } from '../util/objects.js'
+import { groupBy, type Row } from '../util/objects.js'
 import type { IndexPart } from './index-parts.js'
 
 export type Queryable = Kysely<Record<string, Row>>
@@ -10,12 +10,17 @@ export type Queryable = Kysely<Record<string, Row>>
 /** Gives one answer for each table, in order, with a few statements however many there are. */
 export type TableReader<T> = (db: Queryable, tables: readonly TableName[]) => Promise<T[]>
 
+/** SQL Server: the condition of a filtered index whose definition the login may not read. */
+export const HIDDEN_PREDICATE = '(a hidden filter)'
+
 /** A unique index or primary key as the database has it, whatever the model declares. */
 export interface UniqueIndex {
   /** Undefined for an expression that no key can stand for. */
   readonly parts: readonly (IndexPart | undefined)[]
   /** The SQL condition of a partial index. */
   readonly predicate: string | undefined
+  /** Postgres: `nulls not distinct`. */
+  readonly areNullsEqual?: boolean
   /** Postgres: it can be checked as late as the commit, so `on conflict` cannot use it. */
   readonly isDeferrable?: boolean
   /** SQLite: part of the table's definition, and so shown without any collation that it has. */
@@ -32,15 +37,6 @@ export async function ask<R>(db: Queryable, query: RawBuilder<R>): Promise<R[]> 
 export function quotedName({ schema, name }: TableName): string {
   const names = schema === undefined ? [name] : [schema, name]
   return names.map((one) => `"${one.replaceAll('"', '""')}"`).join('.')
-}
-
-export function groupBy<T, Key>(items: readonly T[], keyOf: (item: T) => Key): Map<Key, T[]> {
-  const groups = new Map<Key, T[]>()
-  for (const item of items) {
-    const key = keyOf(item)
-    if (!groups.get(key)?.push(item)) groups.set(key, [item])
-  }
-  return groups
 }
 
 /** The rows of each table, where each row gives its table's place in the list. */

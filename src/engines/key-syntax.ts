@@ -30,10 +30,12 @@ export interface KeySyntax {
   /** Tests whether a column is one of these integers, which are given as digits. */
   among(column: OperationNode, integers: readonly string[]): OperationNode
   /**
-   * A table of the keys and their places in the list, named {@link KEYS}. An empty select from
+   * A table of the keys and their places in the list, named `keys`. An empty select from
    * their column lends them its type and collation, so that they compare as in a join.
    */
-  table(keys: readonly unknown[], origin: KeyColumn): OperationNode
+  table(list: readonly unknown[], origin: KeyColumn, keys: OperationNode): OperationNode
+  /** Set where text cannot be compared with another type, so that the keys need the child's type. */
+  readonly convertsNoText?: boolean
   /** Around a key of that table, where it is compared. */
   readonly operand?: Template
   hasWindows(sequelize: Sequelize): boolean
@@ -62,13 +64,13 @@ export interface OrderedIndex {
   readonly directions?: number | string
 }
 
-export const KEYS = 'include_keys'
+/** The name of the table for the association's key, or for a further column of the parents. */
+export const keysTable = (position: number): string => `include_keys${position || ''}`
 export const KEY_VALUE = 'include_value'
 export const KEY_PLACE = 'include_place'
 
 const MEGABYTE = 2 ** 20
 const AS_TEXT = ['cast(', ' as text)']
-const keys = identifier(KEYS)
 const value = identifier(KEY_VALUE)
 const place = identifier(KEY_PLACE)
 
@@ -89,7 +91,11 @@ const nodesOf = ({ table, column }: KeyColumn): [OperationNode, OperationNode] =
   identifier(column),
 ]
 
-function afterEmptySelect(origin: KeyColumn, rows: OperationNode): OperationNode {
+function afterEmptySelect(
+  origin: KeyColumn,
+  keys: OperationNode,
+  rows: OperationNode,
+): OperationNode {
   const [table, column] = nodesOf(origin)
   const empty = sql`select 0 as ${place}, ${column} as ${value} from ${table} where 1 = 0`
   return sql`(${empty} union all ${rows}) as ${keys}`
@@ -115,8 +121,9 @@ const valuesList = (list: readonly unknown[]): OperationNode =>
 const postgres: KeySyntax = {
   limits: { parameters: POSTGRES_MAX_PARAMETERS, bytes: 32 * MEGABYTE, keyRows: Infinity },
   exact: () => AS_TEXT,
+  convertsNoText: true,
   among: (column, integers) => sql`${column} = any(${valueNode(`{${integers.join()}}`)})`,
-  table(list, origin) {
+  table(list, origin, keys) {
     const [table, column] = nodesOf(origin)
     const typed = sql`coalesce(${valueNode(arrayText(list))}, array(select ${column} from ${table} where false))`
     const rows = sql`unnest(${typed}) with ordinality as ${keys} (${value}, ${place})`
@@ -149,14 +156,15 @@ const mysql: KeySyntax = {
     return isParsed ? ['cast(', ' as char)'] : undefined
   },
   among: inList,
-  table(list, origin) {
+  table(list, origin, keys) {
     const nodes = list.map((key) => {
+      if (key === null) return valueNode(null)
       if (origin.family === 'binary') return valueNode(Buffer.from(key as string, 'hex'))
       // As text, a number would be compared as a double.
       const cast = isNumeric(origin.family) && exactNumber(key as string)
       return cast ? around(cast, valueNode(key)) : valueNode(key)
     })
-    return afterEmptySelect(origin, numbered(nodes, ['select ', ''], ' union all '))
+    return afterEmptySelect(origin, keys, numbered(nodes, ['select ', ''], ' union all '))
   },
   // MySQL has them since 8.0, and MariaDB, which went from version 5 to 10, since 10.2.
   hasWindows: (sequelize) =>
@@ -185,7 +193,7 @@ const sqlite: KeySyntax = {
   exact: (family) => (isNumeric(family) ? AS_TEXT : undefined),
   among: (column, integers) =>
     sql`${column} in (select value from json_each(${valueNode(`[${integers.join()}]`)}))`,
-  table(list, origin) {
+  table(list, origin, keys) {
     const restore = (key: unknown): unknown =>
       isInteger(key)
         ? BigInt(key)
@@ -194,7 +202,7 @@ const sqlite: KeySyntax = {
           : key
     const stored = isNumeric(origin.family) ? list.map(restore) : list
     // Without a limit, SQLite 3.39 joins each half of the union alone, and so loses the collation.
-    return afterEmptySelect(origin, sql`select * from ${valuesList(stored)} limit -1`)
+    return afterEmptySelect(origin, keys, sql`select * from ${valuesList(stored)} limit -1`)
   },
   // The plus keeps the collation, and lets a number be converted for a text column.
   operand: ['+', ''],
@@ -210,9 +218,10 @@ const mssql: KeySyntax = {
     return isTime ? ['convert(varchar(40), ', ', 126)'] : undefined
   },
   among: inList,
-  table: (list, origin) =>
+  table: (list, origin, keys) =>
     afterEmptySelect(
       origin,
+      keys,
       sql`select * from ${valuesList(list)} as ${keys} (${place}, ${value})`,
     ),
   hasWindows: () => true,

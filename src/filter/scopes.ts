@@ -1,6 +1,7 @@
 import { literal, Op } from 'sequelize'
-import { metadataOf, type AnyModel } from '../sequelize/models.js'
-import { selectionOf, type Scope } from '../sequelize/scopes.js'
+import { shownBy } from '../models/index.js'
+import type { AnyModel } from '../sequelize/models.js'
+import type { Scope } from '../sequelize/scopes.js'
 import { isPlainObject } from '../util/objects.js'
 
 /**
@@ -11,11 +12,8 @@ export const LOAD_ONLY = { required: false, duplicating: true, hasMultiAssociati
 
 /** Whether the scope shows an attribute, and all that a virtual one makes Sequelize select. */
 export function visibleIn(model: AnyModel, scope: Scope): (name: string) => boolean {
-  const selection = new Set(selectionOf(model, scope))
-  return (name) => {
-    const { fields = [] } = metadataOf(model).rawAttributes![name]!.type as { fields?: string[] }
-    return [name, ...fields].every((one) => selection.has(one))
-  }
+  const shown = shownBy(model, scope)
+  return (name) => shown.has(name)
 }
 
 /**

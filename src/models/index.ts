@@ -12,34 +12,49 @@ export {
 } from './catalog/associations.js'
 export type { Attribute } from './catalog/attribute.js'
 export { catalogOf } from './catalog/catalog.js'
-export { declaredKeys, haveSameAttributes, keysOf, type UniqueKey } from './catalog/keys.js'
+export {
+  attributeOfColumn,
+  declaredKeys,
+  haveSameAttributes,
+  keysOf,
+  type UniqueKey,
+} from './catalog/keys.js'
 export { tableOf, type ModelTable } from './catalog/model-table.js'
 
-// Writing scopes and associations as SQL conditions.
-export { writeExists, writeLinked, writeRequired, type Place } from './scopes/conditions.js'
-export { nodeWriter, scopeConditions } from './scopes/nodes.js'
-export { SqlWriter } from './scopes/sql-writer.js'
+// What a query may see of a model, and scopes and associations as SQL conditions.
+export { shownBy } from './view/attributes.js'
+export {
+  modelAfter,
+  writeAny,
+  writeExists,
+  writeRequired,
+  writeTarget,
+  type AliasedModel,
+} from './view/conditions.js'
+export { nodeWriter } from './view/scope-nodes.js'
+export { SqlWriter } from './view/sql-writer.js'
+export { ModelView } from './view/view.js'
 
-// Encoding and decoding values apart from the compiler.
+// The write plan, for a call that makes its statements only afterwards.
+export { writeContextOf } from './map-query.js'
+export { viewNode } from './view/model-use.js'
+export { insertOf, valuesOf } from './write/inserted-rows.js'
+export { planInsert, planUpdate } from './write/plan.js'
+export { runChecks } from './write/validation.js'
+export { givenIn, incoming, isIncoming, writtenIn } from './write/write.js'
+export type { Insert, NewRow, WriteContext } from './write/write.js'
+
+// Values as the database has them.
 export { SqlFragment } from './catalog/encoder.js'
-export { assertAgree, writtenValue } from './values/agreement.js'
-export { rowDecoder } from './values/decode.js'
-export { encodeAs, encodedNode, encodedRows } from './values/encode.js'
-
-// Enforcing a model's rules apart from the compiler.
-export { assertNoHooks } from './catalog/hooks.js'
-export { isIncoming, writeAssignments } from './rules/written-assignments.js'
-export { enforcedConditions, visibleAttributes } from './scopes/enforced.js'
-export { cellOf, valueIn } from './values/cells.js'
+export { rowDecoder } from './read/decode.js'
+export { encodeAs, encodedNode, encodedRows, pendingValue } from './values/encode.js'
 export { keepStoredForm, storedForm } from './values/getters.js'
-export { assertReadsAreKept } from './values/setters.js'
-export { runChecks, type Check } from './values/validation.js'
-export { needsInstances, writeRow, type WrittenRow } from './values/written-row.js'
+export { identityOf, joinedKey, likenessOf } from './values/keys.js'
 
 // Telling the compiler what Kysely's nodes cannot say, and asking what a compiled query selects.
 export { associationNode, isSameModel, type AssociationUse } from './catalog/association-use.js'
-export { modelNode } from './catalog/model-use.js'
-export { originIn, type Origin } from './load/included.js'
+export { modelNode } from './catalog/model-node.js'
+export { originIn, type Origin } from './read/included.js'
 export { HOLDLOCK } from './resolve/merge.js'
 export { tableInText } from './resolve/table-in-text.js'
 export {

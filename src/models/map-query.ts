@@ -1,38 +1,40 @@
-import type { RootOperationNode } from 'kysely'
-import { isEnforcing, noteOf, withPlan } from '../dialect/index.js'
+import { SelectQueryNode, type OperationNode, type RootOperationNode } from 'kysely'
+import {
+  bridgeOf,
+  isEnforcing,
+  noteOf,
+  withPlan,
+  type CompileOptions,
+  type HasExecutor,
+} from '../dialect/index.js'
+import { descendantsOf, raw } from '../util/nodes.js'
 import { isStatement } from '../util/statements.js'
-import { rowFinisher } from './load/finish-rows.js'
-import { loaderOf } from './load/loader.js'
+import { catalogOf } from './catalog/catalog.js'
 import { namesModel, needsVetting, withoutOptions } from './plain-query.js'
+import { keepDecodedColumns } from './read/decode.js'
+import { rowFinisher } from './read/finish-rows.js'
+import { loaderOf } from './read/loader.js'
 import { resolveExpression } from './resolve/expression.js'
 import type { Include } from './resolve/include.js'
+import { withModels } from './resolve/model-tables.js'
 import { QueryLevel, type Context } from './resolve/query-level.js'
 import { finderSource } from './resolve/references.js'
 import { resolveStatement } from './resolve/statement.js'
-import { keepDecodedColumns } from './values/decode.js'
+import { mayRefuseGetter } from './values/getters.js'
 import { relationOf, UNKNOWN } from './values/relation.js'
-import { runChecks } from './values/validation.js'
+import { runChecks } from './write/validation.js'
+import type { WriteContext } from './write/write.js'
+
+type Setting = Pick<Context, 'catalog' | 'grammar' | 'compiler'>
 
 /**
  * Maps a query from the models to the database, just before it is compiled. A plugin could not do
  * this: Kysely also runs plugins on each subquery alone, without the tables around it.
  */
-export function mapQuery(
-  node: RootOperationNode,
-  { catalog, grammar, compiler }: Pick<Context, 'catalog' | 'grammar' | 'compiler'>,
-): RootOperationNode {
+export function mapQuery(node: RootOperationNode, setting: Setting): RootOperationNode {
   const options = noteOf(node)?.rootOptions ?? {}
-  const context: Context = {
-    root: node,
-    catalog,
-    grammar,
-    compiler,
-    options,
-    now: new Date(),
-    scopes: new Map(),
-    checks: [],
-  }
-  if (!options.outer && !namesModel(node, catalog) && !needsVetting(node, context))
+  const context = contextOf(node, setting, options)
+  if (!options.outer && !namesModel(node, context.catalog) && !needsVetting(node, context))
     return withoutOptions(node)
   const level = new QueryLevel(context)
   const { from, as } = options.outer ?? {}
@@ -51,6 +53,34 @@ export function mapQuery(
   return planned(mapped, context, includes)
 }
 
+function contextOf(
+  root: OperationNode,
+  { catalog, grammar, compiler }: Setting,
+  options: CompileOptions,
+): Context {
+  return {
+    root,
+    catalog,
+    grammar,
+    compiler,
+    options,
+    now: new Date(),
+    scopes: new Map(),
+    checks: [],
+  }
+}
+
+/** For a call that plans its write before it makes statements, as `upsert` does. */
+export function writeContextOf(db: HasExecutor, caller: string): WriteContext {
+  const { engine, dialect, compileOptions = {} } = bridgeOf(db, caller)
+  const setting = {
+    catalog: catalogOf(db, caller),
+    grammar: engine.grammar,
+    compiler: dialect.createQueryCompiler(),
+  }
+  return withModels(new QueryLevel(contextOf(raw(['']), setting, compileOptions)))
+}
+
 /** Adds what has to happen around the statement: validation before it, decoding and loading after it. */
 function planned(
   node: RootOperationNode,
@@ -65,7 +95,16 @@ function planned(
   const before = checks.length > 0 ? (): Promise<void> => runChecks(checks) : undefined
   const predatesEnforce = isEnforcing(options) === undefined
   const query = after ? keepDecodedColumns(node, relation, options.accessors) : node
-  return withPlan(query, { before, after, load, predatesEnforce })
+  // A getter that is refused shows only in the rows, after the write.
+  const isAtomic = options.accessors && writes(node) && mayRefuseGetter(relation, context)
+  return withPlan(query, { before, after, load, predatesEnforce, isAtomic })
+}
+
+function writes(node: RootOperationNode): boolean {
+  if (!SelectQueryNode.is(node)) return true
+  return !!node.with?.expressions.some(({ expression }) =>
+    descendantsOf(expression).some((one) => isStatement(one) && !SelectQueryNode.is(one)),
+  )
 }
 
 /** The schema builder speaks in real names. Only the select of a view or a new table is mapped. */

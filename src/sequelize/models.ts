@@ -25,6 +25,8 @@ export interface OrmDataType {
   readonly escape?: boolean
   /** The element type of an array. */
   readonly type?: OrmDataType
+  /** The attributes that a VIRTUAL is made from. */
+  readonly fields?: readonly string[]
   /** The members of an ENUM. */
   readonly values?: readonly string[]
   readonly _bindParam?: unknown

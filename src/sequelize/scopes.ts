@@ -1,4 +1,3 @@
-import { randomUUID } from 'node:crypto'
 import { literal, Op, Utils, type Association, type IncludeOptions } from 'sequelize'
 import { isPlainObject } from '../util/objects.js'
 import { generatorOf, isOrmExpression, quoteName, type AnyModel } from './models.js'
@@ -58,16 +57,12 @@ export function selectionOf(model: AnyModel, { attributes }: Scope): unknown[] {
   return options.attributes as unknown[]
 }
 
-/** Stands for the table's name. It is random, so that no value in a scope can hold it. */
-const QUALIFIER = `table_${randomUUID()}`
-
-/** Sequelize's own SQL for a `where`, cut at each place where the table's name goes. */
-export function whereAroundQualifiers(model: AnyModel, where: object): string[] {
+/** Sequelize's own SQL for a `where`, with the table called `alias`. */
+export function whereText(model: AnyModel, where: object, alias: string): string {
   const mapped = Utils.mapWhereFieldNames({ [Op.and]: [where] }, model)
-  const generator = generatorOf(model.sequelize!)
   // Unquoted, it would be taken for a part of a JSON column's name.
-  const quoted = quoteName(model, QUALIFIER)
-  return generator.getWhereConditions(mapped, literal(quoted), model).split(quoted)
+  const prefix = literal(quoteName(model, alias))
+  return generatorOf(model.sequelize!).getWhereConditions(mapped, prefix, model)
 }
 
 /** Whether a `where` has SQL that may name a column by itself, with no table or with Sequelize's alias. */
@@ -80,9 +75,15 @@ export function namesColumns(where: unknown): boolean {
   })
 }
 
-/** Whether a `where` has a key such as `$team.name$`, which only Sequelize's join can answer. */
-export function readsJoin(where: unknown): boolean {
-  return someIn(where, (key) => typeof key === 'string' && /^\$.+\..+\$$/.test(key))
+/** The tables in the keys of a `where` such as `$team.name$`. */
+export function joinsNamedIn(where: unknown): string[] {
+  const names: string[] = []
+  someIn(where, (key) => {
+    const [, path] = (typeof key === 'string' && /^\$([^$]+)\.[^$]+\$/.exec(key)) || []
+    if (path) names.push(path.replaceAll('.', '->'))
+    return false
+  })
+  return names
 }
 
 type EntryTest = (key: PropertyKey | undefined, value: unknown) => boolean
@@ -98,19 +99,4 @@ export function baseOf(model: AnyModel): AnyModel {
   return Object.hasOwn(model, 'associations')
     ? model
     : baseOf(Object.getPrototypeOf(model) as AnyModel)
-}
-
-/** A variant of `model`, with its table, and with the scope of `other`. */
-export function withScopeOf(model: AnyModel, other: AnyModel): AnyModel {
-  return Object.defineProperties(class extends (model as new () => object) {}, {
-    name: { value: model.name },
-    scoped: { value: true, writable: true },
-    _scope: {
-      get: () => scoped(other)._scope,
-      // `scope()` and `unscoped()` assign it on a further subclass.
-      set(this: object, value: unknown) {
-        Object.defineProperty(this, '_scope', { value, writable: true })
-      },
-    },
-  }) as AnyModel
 }

@@ -69,3 +69,12 @@ export function copyOf<T>(value: T): T {
 export function extended<T extends object>(object: T, changes?: Partial<T>): T {
   return Object.assign({}, object, changes)
 }
+
+export function groupBy<T, Key>(items: readonly T[], keyOf: (item: T) => Key): Map<Key, T[]> {
+  const groups = new Map<Key, T[]>()
+  for (const item of items) {
+    const key = keyOf(item)
+    if (!groups.get(key)?.push(item)) groups.set(key, [item])
+  }
+  return groups
+}

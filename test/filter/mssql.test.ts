@@ -35,7 +35,7 @@ it('orders by an association with top, and names no column twice', async () => {
   })
   expect(orm).toContain('(select top 1 [team].[name] from [teams] as [team] where')
   expect(orm).toContain('ORDER BY [filter_order_0] ASC, [Customer].[cust_no] DESC OFFSET 0 ROWS')
-  expect(kysely.text).toContain('order by (select top 1 "team"."name" from "teams" as "team"')
+  expect(kysely.text).toContain('order by (select top(1) "team"."name" as "value" from "teams"')
   expect(kysely.text).toContain('order by "team"."id") asc, "customer"."cust_no" desc offset')
 })
 

@@ -188,7 +188,7 @@ describe('the models on SQL Server', () => {
       rows: [{ id: 7 }],
     })
     expect(peer.texts[1]).toMatch(
-      /^select \* into "#written" from .* output "inserted"."id" as "upsertid0" into "#written"; select \* from "#written"$/,
+      /^select \* into "#written" from .* output cast\("inserted"."id" as varchar\(50\)\) as "upsertid0" into "#written"; select \* from "#written"$/,
     )
   })
 

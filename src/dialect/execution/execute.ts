@@ -9,6 +9,7 @@ import { isPlainSelect, isSelect } from '../../engines/sql-text.js'
 import type { Unlock } from '../../util/lock.js'
 import { extended, type Row } from '../../util/objects.js'
 import { planOf, type Select } from '../options/channel.js'
+import { allOrNothing } from '../transactions/begin.js'
 import type { LazyConnection } from '../transactions/lazy-connection.js'
 import {
   assertOpen,
@@ -27,9 +28,19 @@ export async function execute(
   compiled: CompiledQuery,
   signal: AbortSignal | undefined,
 ): Promise<QueryResult<Row>> {
-  const { before, instead, after, load } = planOf(compiled)
+  const { before, instead, isAtomic } = planOf(compiled)
   if (instead) return await instead()
   if (before) await before()
+  const runAndRead = (): Promise<QueryResult<Row>> => runWithRetries(connection, compiled, signal)
+  return await (isAtomic ? allOrNothing(connection, runAndRead) : runAndRead())
+}
+
+async function runWithRetries(
+  connection: LazyConnection,
+  compiled: CompiledQuery,
+  signal: AbortSignal | undefined,
+): Promise<QueryResult<Row>> {
+  const { after, load } = planOf(compiled)
   const retries = new Retries(connection, signal)
   // The further statements read the same replica, so it is kept until the last has run.
   const keepsReplica = load && readsReplica(connection, compiled)

@@ -10,7 +10,7 @@ import { ignore } from '../../util/promises.js'
 import { planOf } from '../options/channel.js'
 import type { LazyConnection } from '../transactions/lazy-connection.js'
 import type { Attempt } from './attempt.js'
-import { bind, chooseConnection, finish, runHooks, takeTurn } from './execute.js'
+import { bind, chooseConnection, execute, finish, runHooks, takeTurn } from './execute.js'
 
 interface RowSource {
   read(): Promise<Row[]>
@@ -27,7 +27,13 @@ export async function* stream(
   if (!Number.isInteger(chunkSize) || chunkSize <= 0) {
     throw new RangeError(`chunkSize must be a positive integer, but it is ${chunkSize}.`)
   }
-  const { before, after } = planOf(compiled)
+  const { before, after, isAtomic } = planOf(compiled)
+  if (isAtomic) {
+    // No row may be given out before all have passed.
+    const { rows } = await execute(connection, compiled, signal)
+    while (rows.length > 0) yield { rows: rows.splice(0, chunkSize) }
+    return
+  }
   if (before) await before()
   const runsAnywhere = !connection.transaction && !connection.keepsSession && isSelect(compiled)
   const own = runsAnywhere ? await connection.engine.source.borrowForStream?.() : undefined

@@ -23,6 +23,8 @@ export interface QueryPlan {
   readonly instead?: () => Promise<QueryResult<Row>>
   /** Changes the rows in place: all of them at once, or each chunk of a stream. */
   readonly after?: (rows: Row[]) => Promise<void> | void
+  /** Set for a write whose `after` may refuse the rows, in which case it has to be undone. */
+  readonly isAtomic?: boolean | undefined
   /** Then adds to the rows with more statements, which `select` runs in the same session. */
   readonly load?: (rows: Row[], select: Select) => Promise<void>
   /** For a query on models: whether it was compiled with no `enforce` option at all. */

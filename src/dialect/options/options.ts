@@ -32,8 +32,6 @@ export interface RunOptions extends Pick<QueryOptions, 'useMaster' | 'logging' |
 /** The options that act when a query is compiled. */
 export interface CompileOptions
   extends Pick<QueryOptions, 'paranoid' | 'force' | 'silent'>, EnforceParts {
-  /** Set by `upsert`, which has itself enforced the rules of the model that it writes to. */
-  readonly isWriteChecked?: boolean
   /** The schema that `db.withSchema()` has put on the query's tables. */
   readonly schema?: string
   /** Set for SQL that goes inside one of Sequelize's queries, with that query's table and alias. */

@@ -35,3 +35,11 @@ export function atomically<DB, T>(
   // Kysely's Transaction class refuses to nest, so this makes a plain Kysely on the same executor.
   return new Kysely<DB>(propsFor(db, { run: { isExclusive: true } })).transaction().execute(work)
 }
+
+/** On a `trx`, runs all the statements of `work` in one turn, so that no later query passes them. */
+export function inOneTurn<DB, T>(
+  db: Kysely<DB>,
+  work: (own: Kysely<DB>) => Promise<T>,
+): Promise<T> {
+  return db.isTransaction ? new Kysely<DB>(propsFor(db, {})).connection().execute(work) : work(db)
+}

@@ -1,8 +1,9 @@
 import { sql, type RawBuilder } from 'kysely'
 import type { TableName } from '../../sequelize/models.js'
+import { groupBy } from '../../util/objects.js'
 import {
   ask,
-  groupBy,
+  HIDDEN_PREDICATE,
   quotedName,
   rowsByPlace,
   type TableReader,
@@ -15,6 +16,7 @@ interface PartRow {
   readonly index: number
   readonly part: string
   readonly predicate: string | null
+  readonly filtered: boolean
 }
 
 /** `wanted(place, name)`. The names are escaped, as there can be more than a statement has parameters. */
@@ -25,7 +27,8 @@ export function wantedMssqlTables(tables: readonly TableName[]): RawBuilder<unkn
 
 export const readMssqlIndexes: TableReader<UniqueIndex[]> = async (db, tables) => {
   const query = sql<PartRow>`select wanted.place, i.index_id as "index",
-      col_name(c.object_id, c.column_id) as part, i.filter_definition as "predicate"
+      col_name(c.object_id, c.column_id) as part, i.filter_definition as "predicate",
+      i.has_filter as filtered
     from ${wantedMssqlTables(tables)}
     join sys.indexes as i on i.object_id = object_id(wanted.name)
     join sys.index_columns as c on c.object_id = i.object_id and c.index_id = i.index_id
@@ -33,7 +36,7 @@ export const readMssqlIndexes: TableReader<UniqueIndex[]> = async (db, tables) =
   return rowsByPlace(tables, await ask(db, query)).map((rows) =>
     [...groupBy(rows, ({ index }) => index).values()].map((own) => ({
       parts: own.map(({ part }) => ({ column: part, folding: undefined })),
-      predicate: own[0]!.predicate ?? undefined,
+      predicate: own[0]!.predicate ?? (own[0]!.filtered ? HIDDEN_PREDICATE : undefined),
     })),
   )
 }

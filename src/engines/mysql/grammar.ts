@@ -24,6 +24,7 @@ export function mysqlGrammar(sequelize: Sequelize): Grammar {
     scanner: mysqlScanner,
     havingPrefersAliases: true,
     joinsBeforeSet: true,
+    updatesOnDuplicateKey: true,
     readsTargetByCopy: true,
     lacksUpdateReturning: true,
     exactNumber,

@@ -1,8 +1,8 @@
 import { sql, type RawBuilder } from 'kysely'
+import { groupBy } from '../../util/objects.js'
 import { parseIndexPart } from '../index-parts.js'
 import {
   ask,
-  groupBy,
   readBySchema,
   type Queryable,
   type TableReader,

@@ -1,9 +1,9 @@
 import { sql, type RawBuilder } from 'kysely'
 import type { TableName } from '../../sequelize/models.js'
+import { groupBy } from '../../util/objects.js'
 import { parseIndexPart } from '../index-parts.js'
 import {
   ask,
-  groupBy,
   quotedName,
   rowsByPlace,
   type TableReader,
@@ -16,6 +16,8 @@ interface PartRow {
   readonly part: string
   readonly predicate: string | null
   readonly immediate: string
+  /** Null before Postgres 15. */
+  readonly equal: string | null
 }
 
 /** `wanted(place, id)`. Each table is looked up as a query would, along the search path. */
@@ -26,6 +28,7 @@ export function wantedPostgresTables(tables: readonly TableName[]): RawBuilder<u
 
 export const readPostgresIndexes: TableReader<UniqueIndex[]> = async (db, tables) => {
   const query = sql<PartRow>`select place, indexrelid::text as "index", indimmediate::text as immediate,
+      to_jsonb(pg_index) ->> 'indnullsnotdistinct' as equal,
       pg_get_indexdef(indexrelid, part, true) as part, pg_get_expr(indpred, indrelid) as predicate
     from ${wantedPostgresTables(tables)}, pg_index, generate_series(1, indnkeyatts) as part
     where indrelid = wanted.id and indisunique and indisvalid`
@@ -33,6 +36,7 @@ export const readPostgresIndexes: TableReader<UniqueIndex[]> = async (db, tables
     [...groupBy(rows, ({ index }) => index).values()].map((own) => ({
       parts: own.map(({ part }) => parseIndexPart(part)),
       predicate: own[0]!.predicate ?? undefined,
+      areNullsEqual: own[0]!.equal === 'true',
       isDeferrable: own[0]!.immediate !== 'true',
     })),
   )

@@ -1,6 +1,7 @@
 import { sql } from 'kysely'
+import { groupBy } from '../../util/objects.js'
 import { parseIndexPart } from '../index-parts.js'
-import { ask, groupBy, readBySchema, type TableReader, type UniqueIndex } from '../introspection.js'
+import { ask, readBySchema, type TableReader, type UniqueIndex } from '../introspection.js'
 
 interface PartRow {
   readonly table: string

@@ -1,6 +1,7 @@
 import { sql } from 'kysely'
+import { groupBy } from '../../util/objects.js'
 import type { EngineSchema, StoredColumn } from '../engine-schema.js'
-import { ask, groupBy, readBySchema } from '../introspection.js'
+import { ask, readBySchema } from '../introspection.js'
 import { parseSqlType, usualKind } from '../sql-types.js'
 
 interface ColumnRow {

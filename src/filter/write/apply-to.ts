@@ -1,42 +1,31 @@
 import {
-  ExpressionWrapper,
+  ReferenceNode,
   type Compilable,
-  type Expression,
   type OperationNode,
-  type ReferenceNode,
   type SelectQueryBuilder,
   type SelectQueryNode,
-  type SqlBool,
 } from 'kysely'
-import { takeCompileOptions } from '../../dialect/index.js'
 import { syntaxOf } from '../../engines/filter-syntax.js'
-import {
-  columnOf,
-  nodeWriter as writer,
-  relationOf,
-  scopeConditions,
-  tableOf,
-  type Place,
-} from '../../models/index.js'
+import { columnOf, relationOf, type AliasedModel, type ModelView } from '../../models/index.js'
 import type { AnyModel } from '../../sequelize/models.js'
 import { scopeOf } from '../../sequelize/scopes.js'
 import { conjunction, nameOf, unwrap } from '../../util/nodes.js'
 import { FilterError } from '../error.js'
 import type { FilterTree } from '../tree.js'
 import { writeConditions, writeSortKey } from './conditions.js'
+import type { Follower } from './follower.js'
+import { expression, relatedFollower } from './related.js'
 
 type Select<DB, TB extends keyof DB, Row> = SelectQueryBuilder<DB, TB, Row>
 
-/** `queried` is the query's own model, which can be in another scope than the filter's. */
-type QueryPlace = Place & { readonly queried: AnyModel }
-
-const expression = (node: OperationNode): Expression<SqlBool> => new ExpressionWrapper(node)
+/** The filter's model in a query, whose own view can have another scope. */
+type Filtered = AliasedModel & { readonly view: ModelView }
 
 export function applyWhere<DB, TB extends keyof DB, Row>(
   tree: FilterTree,
   query: Select<DB, TB, Row>,
 ): Select<DB, TB, Row> {
-  return addConditions(tree, query, placeIn(mappedSelect(query), tree.model))
+  return addConditions(tree, query, filteredIn(mappedSelect(query), tree.model))
 }
 
 export function applyTo<DB, TB extends keyof DB, Row>(
@@ -45,14 +34,14 @@ export function applyTo<DB, TB extends keyof DB, Row>(
 ): Select<DB, TB, Row> {
   const { model, order, page, pageSize } = tree
   const mapped = mappedSelect(query)
-  const place = placeIn(mapped, model)
-  const sorted = sortedColumns(mapped, place)
-  query = addConditions(tree, query, place)
+  const at = filteredIn(mapped, model)
+  const sorted = sortedColumns(mapped, at)
+  query = addConditions(tree, query, at)
   for (const key of order) {
     // A second mention changes nothing, and SQL Server refuses it.
     if (key.links.length === 0 && sorted.includes(key.attribute.column)) continue
     const direction = key.direction === 'ASC' ? 'asc' : 'desc'
-    query = query.orderBy(expression(writeSortKey(writer, place, key)), direction)
+    query = query.orderBy(expression(writeSortKey(followerFor(at), at, key)), direction)
   }
   query = query.offset((page - 1) * pageSize)
   return syntaxOf(model).fetches ? query.fetch(pageSize) : query.limit(pageSize)
@@ -83,55 +72,60 @@ function compiledNode(query: Compilable<unknown>): OperationNode {
 }
 
 /** The columns of the filtered table by which a select is already ordered. */
-function sortedColumns({ orderBy, selections }: SelectQueryNode, { alias }: Place): unknown[] {
+function sortedColumns(
+  { orderBy, selections }: SelectQueryNode,
+  { alias }: AliasedModel,
+): unknown[] {
   return (orderBy?.items ?? []).map(({ orderBy: key, collation }) => {
-    const { table } = unwrap(key) as Partial<ReferenceNode>
-    const output = table
-      ? undefined
-      : selections?.find((one) => nameOf(one.selection) === nameOf(unwrap(key)))?.selection
+    const given = unwrap(key)
+    const output =
+      ReferenceNode.is(given) && given.table
+        ? undefined
+        : selections?.find((one) => nameOf(one.selection) === nameOf(given))?.selection
     const column = unwrap(output?.kind === 'AliasNode' ? output.node : (output ?? key))
-    if (collation || column.kind !== 'ReferenceNode' || !columnOf(column)?.attribute)
-      return undefined
-    const qualifier = (column as ReferenceNode).table
+    if (collation || !ReferenceNode.is(column) || !columnOf(column)?.attribute) return undefined
+    const qualifier = column.table
     return !qualifier || nameOf(qualifier) === alias ? nameOf(column) : undefined
   })
 }
 
 /** The first table of the query that is the model, in any of its scopes. */
-function placeIn(query: SelectQueryNode, model: AnyModel): QueryPlace {
+function filteredIn(query: SelectQueryNode, model: AnyModel): Filtered {
   const { sources = [] } = relationOf(query)
   const source = sources.find(({ table }) => table?.model.getAttributes() === model.getAttributes())
-  if (source) return { model, alias: source.name!, queried: source.table!.model }
+  if (source) return { model, alias: source.name!, view: source.view! }
   throw new TypeError(`This filter is for ${model.name}, which the query does not select from.`)
 }
 
 function addConditions<DB, TB extends keyof DB, Row>(
   tree: FilterTree,
   query: Select<DB, TB, Row>,
-  place: QueryPlace,
+  at: Filtered,
 ): Select<DB, TB, Row> {
   if (tree.group.length > 0) {
     throw new FilterError('unsupported', 'group', 'is not available here. Leave it out.')
   }
   const node = query.toOperationNode()
-  const conditions = [...ownScope(node, place), ...writeConditions(writer, place, tree.where)]
+  const conditions = [...ownScope(at), ...writeConditions(followerFor(at), at, tree.where)]
   if (conditions.length === 0) return query
   // Kysely puts no parentheses around raw SQL, whose `or` would let rows past the filter.
   return query.clearWhere().where(expression(conjunction(node.where?.where, conditions)))
 }
 
 /** The query need not enforce scopes, so the filter brings the one that Sequelize would apply. */
-function ownScope(query: SelectQueryNode, place: QueryPlace): OperationNode[] {
-  const { model } = place
+function ownScope({ model, alias, view }: Filtered): OperationNode[] {
   const scope = scopeOf(model)
-  const { deletedAt } = tableOf(model)
-  const { paranoid, scopes } = takeCompileOptions(query)[1] ?? {}
-  const seesDeleted = !(paranoid ?? (scopes ? scopeOf(place.queried).paranoid : true) ?? true)
-  if (deletedAt && scope.paranoid === false && !seesDeleted) {
+  if (scope.paranoid === false && view.hidesDeleted) {
     throw new TypeError(
       `The scope of ${model.name} shows soft-deleted rows, but the query hides them. ` +
         'Start it from withOptions(db, { paranoid: false }).',
     )
   }
-  return scopeConditions(place, scope)
+  // Without a primary key, the scope's own SQL cannot be given a table to itself.
+  const isAlone = view.table.primaryKey.length === 0
+  return view.with({ limitedBy: [model], isAlone }).scopeConditions(alias, 'read')
+}
+
+function followerFor({ view }: Filtered): Follower<OperationNode> {
+  return relatedFollower(view.context.catalog.models)
 }

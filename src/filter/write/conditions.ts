@@ -1,35 +1,42 @@
-import { writeExists, writeLinked, type Place, type SqlWriter } from '../../models/index.js'
+import type { AliasedModel, Link } from '../../models/index.js'
 import { isAlways, type Condition, type SortKey } from '../tree.js'
+import type { Follower } from './follower.js'
 import { writePredicate } from './predicates.js'
 
 /** The parts that a row must all meet. There are none if every row does. */
 export function writeConditions<Sql>(
-  writer: SqlWriter<Sql>,
-  place: Place,
+  follower: Follower<Sql>,
+  at: AliasedModel,
   condition: Condition,
 ): Sql[] {
   const items = condition.kind === 'and' ? condition.items : [condition]
-  return items.filter((item) => !isAlways(item)).map((item) => write(writer, place, item))
+  return items.filter((item) => !isAlways(item)).map((item) => write(follower, at, item))
 }
 
-function write<Sql>(writer: SqlWriter<Sql>, place: Place, condition: Condition): Sql {
+function write<Sql>(follower: Follower<Sql>, at: AliasedModel, condition: Condition): Sql {
+  const { writer } = follower
   switch (condition.kind) {
     case 'and':
-      return writer.all(writeConditions(writer, place, condition))
+      return writer.all(writeConditions(follower, at, condition))
     case 'or':
-      return writer.any(condition.items.map((item) => write(writer, place, item)))
+      return writer.any(condition.items.map((item) => write(follower, at, item)))
     case 'not':
-      return writer.sql`not (${write(writer, place, condition.item)})`
+      return writer.sql`not (${write(follower, at, condition.item)})`
     case 'exists':
-      return writeExists(writer, place, condition.link, (inner) =>
-        writeConditions(writer, inner, condition.item),
+      return follower.exists(at, condition.link, (target) =>
+        writeConditions(follower, target, condition.item),
       )
     default:
-      return writePredicate(writer, place.alias, condition.attribute, condition)
+      return writePredicate(writer, at.alias, condition.attribute, condition)
   }
 }
 
-export function writeSortKey<Sql>(writer: SqlWriter<Sql>, place: Place, key: SortKey): Sql {
-  const value = writeLinked(writer, place, key.links, key.attribute)
+export function writeSortKey<Sql>(follower: Follower<Sql>, root: AliasedModel, key: SortKey): Sql {
+  const { writer } = follower
+  const valueAt = (at: AliasedModel, [link, ...links]: readonly Link[]): Sql =>
+    link
+      ? follower.value(at, link, (target) => valueAt(target, links))
+      : writer.output.column(at.alias, key.attribute)
+  const value = valueAt(root, key.links)
   return key.testsNull ? writer.sql`case when ${value} is null then 1 else 0 end` : value
 }

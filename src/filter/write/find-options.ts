@@ -10,8 +10,7 @@ import {
   isSeparate,
   tableOf,
   writeRequired,
-  type Place,
-  type SqlWriter,
+  type AliasedModel,
 } from '../../models/index.js'
 import { quoteName, storedName } from '../../sequelize/models.js'
 import { scopeOf, selectionOf, type Scope } from '../../sequelize/scopes.js'
@@ -20,16 +19,16 @@ import { LOAD_ONLY, visibleIn, whereBeside } from '../scopes.js'
 import type { Branch, FilterTree } from '../tree.js'
 import { writeConditions } from './conditions.js'
 import { findOrder } from './find-order.js'
-import { ormWriter } from './orm-writer.js'
-
-type Writer = SqlWriter<string>
+import type { Follower } from './follower.js'
+import { ormFollower } from './orm-writer.js'
 
 export function countOptions(tree: FilterTree): CountOptions & { where: Row } {
   const { model } = tree
   const scope = scopeOf(model)
-  const place = { model, alias: tableOf(model).finderAlias }
-  const where = whereOf(ormWriter(model), place, { ...tree, includes: [] }, scope)
-  return scope.include?.length ? { where, distinct: true } : { where }
+  const at = { model, alias: tableOf(model).finderAlias }
+  const where = whereOf(ormFollower(model), at, { ...tree, includes: [] }, scope)
+  // Sequelize names the table of the counted key only if the options themselves have an `include`.
+  return scope.include?.length ? { where, distinct: true, include: [] } : { where }
 }
 
 /**
@@ -38,21 +37,21 @@ export function countOptions(tree: FilterTree): CountOptions & { where: Row } {
  */
 export function findOptions(tree: FilterTree): FindOptions & { where: Row } {
   const { model, group, page, pageSize } = tree
-  const writer = ormWriter(model)
+  const follower = ormFollower(model)
   const scope = scopeOf(model)
-  const place = { model, alias: tableOf(model).finderAlias }
-  const include = includeOptions(writer, tree, scope, '')
+  const at = { model, alias: tableOf(model).finderAlias }
+  const include = includeOptions(follower, tree, scope, '')
   const hasJoins = include.length > 0 || Boolean(scope.include?.length)
-  const { order, columns } = findOrder(writer, place, tree, scope, hasJoins)
-  const extras = hasJoins ? [...columns, ...joinKeys(writer, place, tree, scope)] : []
+  const { order, columns } = findOrder(follower, at, tree, scope, hasJoins)
+  const extras = hasJoins ? [...columns, ...joinKeys(follower, at, tree, scope)] : []
   const attributes = attributesOf(tree, scope, extras)
   return {
-    where: whereOf(writer, place, tree, scope),
+    where: whereOf(follower, at, tree, scope),
     order,
     limit: pageSize,
     offset: (page - 1) * pageSize,
     ...(attributes && { attributes }),
-    ...(include.length > 0 && { include }),
+    ...(hasJoins && { include }),
     // For `findAndCountAll`, which would count the joined rows.
     ...(hasJoins && repeatsRows(tree, scope) && { distinct: true }),
     ...(group.length > 0 && { group: group.map(({ definition }) => definition.field) }),
@@ -66,20 +65,20 @@ function repeatsRows({ includes }: Branch, scope: Scope): boolean {
   return Boolean(scope.include?.length) || includes.some(repeats)
 }
 
-function whereOf(writer: Writer, place: Place, branch: Branch, scope: Scope): Row {
+function whereOf(follower: Follower<string>, at: AliasedModel, branch: Branch, scope: Scope): Row {
   // Loading an association that the scope requires makes its join optional.
   const replaced = includesOf(branch.model, scope).filter(({ link }) =>
     branch.includes.some((include) => include.link.association === link.association),
   )
   const conditions = [
-    ...writeRequired(writer, place, replaced),
-    ...writeConditions(writer, place, branch.where),
+    ...writeRequired(follower.writer, at, replaced),
+    ...writeConditions(follower, at, branch.where),
   ]
-  return whereBeside(scope, conditions.length > 0 ? writer.all(conditions) : undefined)
+  return whereBeside(scope, conditions.length > 0 ? follower.writer.all(conditions) : undefined)
 }
 
 function includeOptions(
-  writer: Writer,
+  follower: Follower<string>,
   parent: Branch,
   outer: Scope,
   prefix: string,
@@ -91,13 +90,13 @@ function includeOptions(
     const twin = scoped.find((one) => one.link.association === association)
     const scope = twin?.scope ?? scopeOf(model)
     const name = isSeparate(scope) ? model.name : prefix + association.as
-    const place = { model, alias: storedName(model.sequelize!, name) }
-    const include = includeOptions(writer, branch, scope, isSeparate(scope) ? '' : `${name}->`)
+    const at = { model, alias: storedName(model.sequelize!, name), reachedAs: association.as }
+    const include = includeOptions(follower, branch, scope, isSeparate(scope) ? '' : `${name}->`)
     return {
       // Sequelize merges two includes only if they are named alike, and joins twice otherwise.
       ...(twin ? { model: twin.written.model, as: twin.written.as } : { association }),
       ...LOAD_ONLY,
-      where: whereOf(writer, place, branch, scope),
+      where: whereOf(follower, at, branch, scope),
       ...(attributes && { attributes: [...attributes] }),
       ...(include.length > 0 && { include }),
       ...(link.through && { through: { ...twin?.written.through, attributes: [] } }),
@@ -106,7 +105,12 @@ function includeOptions(
 }
 
 /** The keys that Sequelize's paging subquery needs, but does not reliably select by itself. */
-function joinKeys(writer: Writer, place: Place, tree: FilterTree, scope: Scope): unknown[] {
+function joinKeys(
+  follower: Follower<string>,
+  at: AliasedModel,
+  tree: FilterTree,
+  scope: Scope,
+): unknown[] {
   const { model, attributes } = tree
   const table = tableOf(model)
   const isVisible = visibleIn(model, scope)
@@ -121,7 +125,7 @@ function joinKeys(writer: Writer, place: Place, tree: FilterTree, scope: Scope):
   return [
     ...laterKeys.filter((name) => isMissing(name) && isVisible(name)),
     ...unselected.map((name) => {
-      const column = writer.output.column(place.alias, table.attribute(name)!)
+      const column = follower.writer.output.column(at.alias, table.attribute(name)!)
       return literal(`${column} as ${quoteName(model, storedName(model.sequelize!, name))}`)
     }),
   ]

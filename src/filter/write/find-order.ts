@@ -1,10 +1,10 @@
 import { literal, type Order, type OrderItem, type Utils } from 'sequelize'
-import type { Place, SqlWriter } from '../../models/index.js'
+import { shownBy, type AliasedModel } from '../../models/index.js'
 import { quoteName } from '../../sequelize/models.js'
 import { scopeOf, type Scope } from '../../sequelize/scopes.js'
-import { visibleIn } from '../scopes.js'
 import type { FilterTree, SortKey } from '../tree.js'
 import { writeSortKey } from './conditions.js'
+import type { Follower } from './follower.js'
 
 interface FindOrder {
   readonly order: Order
@@ -17,20 +17,20 @@ interface FindOrder {
  * key that the subquery does not already give out then has to be selected under a name.
  */
 export function findOrder(
-  writer: SqlWriter<string>,
-  place: Place,
+  follower: Follower<string>,
+  at: AliasedModel,
   { model, order: keys, attributes }: FilterTree,
   scope: Scope,
   hasJoins: boolean,
 ): FindOrder {
-  const isVisible = visibleIn(model, scope)
+  const shown = shownBy(model, scope)
   const columns: Utils.Literal[] = []
 
   const sqlOf = (key: SortKey): string => {
-    const value = writeSortKey(writer, place, key)
+    const value = writeSortKey(follower, at, key)
     if (!hasJoins) return value
     const owner = key.links.at(-1)?.model ?? model
-    const isShown = visibleIn(owner, scopeOf(owner))(key.attribute.name)
+    const isShown = shownBy(owner, scopeOf(owner)).has(key.attribute.name)
     const name = quoteName(model, `filter_order_${columns.length}`)
     // `raw: true` would show the column, so a hidden attribute is replaced by its rank.
     columns.push(literal(`${isShown ? value : `dense_rank() over (order by ${value})`} as ${name}`))
@@ -46,7 +46,7 @@ export function findOrder(
   }
   const order = keys.map((key): OrderItem => {
     const { name } = key.attribute
-    const isSelected = attributes?.includes(name) ?? isVisible(name)
+    const isSelected = attributes?.includes(name) ?? shown.has(name)
     const isPlain = key.links.length === 0 && !key.testsNull && (isSelected || !hasJoins)
     return [isPlain ? name : literal(sqlOf(key)), key.direction]
   })

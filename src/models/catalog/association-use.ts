@@ -12,6 +12,10 @@ export interface AssociationUse {
   readonly link: Link
   /** The name that the query has for the parent, if the app has chosen one. */
   readonly from: string | undefined
+  /** The models among which the keys of its tables were found. */
+  readonly models: Readonly<Record<string, unknown>>
+  /** Set for a request's filter, which keeps to the target's own scope even without `enforce`. */
+  readonly isFilter?: boolean
 }
 
 /**

@@ -47,7 +47,9 @@ export function includesOf(model: AnyModel, { include = [] }: Scope): ScopeInclu
     const association = associationOf(model, written)
     const scope = scopeOf(isScoped(written.model!) ? written.model! : association.target, written)
     const isRequired = (scope.required ?? Boolean(scope.where)) && !isSeparate(scope)
-    return { link: linkOf(association), written, scope, isRequired }
+    // The include's own model decides the table, as in `{ model: Team.schema('acme') }`.
+    const link = { ...linkOf(association), model: written.model ?? association.target }
+    return { link, written, scope, isRequired }
   })
 }
 

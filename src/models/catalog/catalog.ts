@@ -27,7 +27,7 @@ export class Catalog {
     if (typeof models !== 'function' || isModel(models)) this.#read = readModels(sequelize, models)
   }
 
-  get #models(): Models {
+  get models(): Models {
     return (this.#read ??= readModels(this.sequelize, (this.#given as () => unknown)()))
   }
 
@@ -36,17 +36,17 @@ export class Catalog {
   }
 
   get keys(): string[] {
-    return Object.keys(this.#models).filter((key) => this.has(key))
+    return Object.keys(this.models).filter((key) => this.has(key))
   }
 
   has(key: string): boolean {
     // An object that is filled later may get more than models.
-    return Object.hasOwn(this.#models, key) && isModel(this.#models[key])
+    return Object.hasOwn(this.models, key) && isModel(this.models[key])
   }
 
   find(key: string): ModelTable | undefined {
     if (!this.has(key)) return undefined
-    const model = this.#models[key]!
+    const model = this.models[key]!
     // One that was defined later has not been checked yet.
     if (model.sequelize !== this.sequelize)
       assertQueryable(this.sequelize, model, `The model "${key}"`)
@@ -57,7 +57,7 @@ export class Catalog {
   get tableNames(): readonly (readonly [key: string, name: TableName])[] {
     return this.keys.flatMap((key) => {
       try {
-        return [[key, tableNameOf(this.#models[key]!)] as const]
+        return [[key, tableNameOf(this.models[key]!)] as const]
       } catch {
         // The model is not initialised yet, or its `getTableName()` needs a tenant. It has no table now.
         return []

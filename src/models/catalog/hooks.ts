@@ -9,8 +9,7 @@ const writeHooks = (verb: string): string[] =>
   ['before', 'after'].flatMap((when) => [`${when}${verb}`, `${when}Bulk${verb}`])
 
 const HOOKS = {
-  find: ['beforeFind', 'beforeFindAfterExpandIncludeAll', 'beforeFindAfterOptions', 'afterFind'],
-  /** What is left of a find that Sequelize has prepared and Kysely runs. */
+  find: ['beforeFind', 'beforeFindAfterExpandIncludeAll', 'beforeFindAfterOptions'],
   found: ['afterFind'],
   count: ['beforeCount'],
   create: ['beforeSave', 'afterSave', ...writeHooks('Create'), ...VALIDATE],

@@ -17,6 +17,8 @@ export interface UniqueKey {
   readonly foldings?: readonly (Template | undefined)[] | undefined
   /** The SQL condition of a partial index. */
   readonly predicate?: string | undefined
+  /** Postgres: `nulls not distinct`. */
+  readonly areNullsEqual?: boolean | undefined
 }
 
 /** The primary key, the `unique` attributes and the unique indexes of a model. */
@@ -47,7 +49,9 @@ export function declaredKeys(table: ModelTable): UniqueKey[] {
 export function keysOf(table: ModelTable, indexes: readonly UniqueIndex[]): UniqueKey[] {
   const keys: UniqueKey[] = []
   // A whole index makes a partial one on the same attributes redundant.
-  for (const { parts, predicate } of indexes.toSorted((a, b) => +!!a.predicate - +!!b.predicate)) {
+  for (const { parts, predicate, areNullsEqual } of indexes.toSorted(
+    (a, b) => +!!a.predicate - +!!b.predicate,
+  )) {
     const attributes = parts.flatMap(
       (part) => (part && attributeOfColumn(table, part.column)) ?? [],
     )
@@ -61,12 +65,12 @@ export function keysOf(table: ModelTable, indexes: readonly UniqueIndex[]): Uniq
         !key.foldings === !foldings &&
         (!key.predicate || key.predicate === predicate),
     )
-    if (!isCovered) keys.push({ attributes, foldings, predicate })
+    if (!isCovered) keys.push({ attributes, foldings, predicate, areNullsEqual })
   }
   return keys
 }
 
-function attributeOfColumn(table: ModelTable, name: string): Attribute | undefined {
+export function attributeOfColumn(table: ModelTable, name: string): Attribute | undefined {
   const attribute =
     table.attributeOfField(name) ??
     table.attribute(name) ??

@@ -10,7 +10,6 @@ import {
   type AnyModel,
   type TableName,
 } from '../../sequelize/models.js'
-import { withScopeOf } from '../../sequelize/scopes.js'
 import { sharedByCopies } from '../../util/copies.js'
 import { binary, reference, valueNode } from '../../util/nodes.js'
 import { linkOf, type Link } from './associations.js'
@@ -31,8 +30,6 @@ export class ModelTable {
   readonly hasGetters: boolean
   /** The names that a row can have only where setters run: virtual attributes and `setterMethods`. */
   readonly unstored: ReadonlySet<string>
-  /** Whether its scope holds without `enforce` too, as that of an association's target does. */
-  readonly keepsScope: boolean
 
   readonly #source: object
   readonly #attributeCount: number
@@ -40,14 +37,12 @@ export class ModelTable {
   readonly #byColumn: ReadonlyMap<string, Attribute>
   readonly #cache = new Map<unknown, unknown>()
   readonly #sharers = new Map<string, Attribute[]>()
-  readonly #variants = new WeakMap<AnyModel, ModelTable>()
 
-  constructor(model: AnyModel, keepsScope = false) {
+  constructor(model: AnyModel) {
     const sequelize = model.sequelize!
     const { tableAttributes, _timestampAttributes: timestamps } = metadataOf(model)
     const { grammar } = engineOf(sequelize)
     this.model = model
-    this.keepsScope = keepsScope
     this.finderAlias = storedName(sequelize, model.name)
     this.stored = storedDefinitions(model).map((one) => new Attribute(sequelize, grammar, one))
     this.#source = tableAttributes
@@ -80,13 +75,6 @@ export class ModelTable {
 
   get name(): TableName {
     return tableNameOf(this.model)
-  }
-
-  /** This table under the scope of a variant of its model, which then holds without `enforce` too. */
-  scopedAs(variant: AnyModel): ModelTable {
-    if (!this.#variants.has(variant))
-      this.#variants.set(variant, new ModelTable(withScopeOf(this.model, variant), true))
-    return this.#variants.get(variant)!
   }
 
   attribute(name: string): Attribute | undefined {

@@ -1,4 +1,12 @@
-import type { AliasNode, JoinNode, OperationNode, SelectQueryNode } from 'kysely'
+import {
+  AliasNode,
+  AndNode,
+  OnNode,
+  ParensNode,
+  type JoinNode,
+  type OperationNode,
+  type SelectQueryNode,
+} from 'kysely'
 import {
   aliased,
   childrenOf,
@@ -6,17 +14,24 @@ import {
   mapChildren,
   nameOf,
   raw,
+  reference,
   selection,
+  tableNode,
 } from '../../util/nodes.js'
 import { associationAt, type AssociationUse } from '../catalog/association-use.js'
-import { linkedTable, parentKey, toJunction, toParent } from './association-links.js'
+import type { Link } from '../catalog/associations.js'
+import { writeKeys, writeLinkScope } from '../view/conditions.js'
+import { nodeWriter } from '../view/scope-nodes.js'
+import type { NamedRow } from '../view/scope-sql.js'
+import { linkedTable, parentNode } from './association-links.js'
 import type { QueryLevel } from './query-level.js'
 
 type Part = 'target' | 'junction'
 type MarkedJoin = JoinNode & { readonly isJunction?: boolean }
 
 /** A plugin may have added conditions of its own around a note. */
-const CONNECTIVES = /^(On|And|Parens)Node$/
+const isConnective = (node: OperationNode): boolean =>
+  OnNode.is(node) || AndNode.is(node) || ParensNode.is(node)
 
 export function isJunctionJoin(join: MarkedJoin): boolean {
   return join.isJunction === true
@@ -24,12 +39,16 @@ export function isJunctionJoin(join: MarkedJoin): boolean {
 
 /**
  * Writes the conditions of the joins that an association has added. `own` is the association that
- * the select itself is for, with the name of its target.
+ * the select itself is for, with its other rows.
  */
 export function linkJoins(
   { from, joins: written }: SelectQueryNode,
   level: QueryLevel,
-  own?: { readonly use: AssociationUse; readonly target: string },
+  own?: {
+    readonly use: AssociationUse
+    readonly target: string
+    readonly parent: NamedRow<OperationNode>
+  },
 ): JoinNode[] {
   const joins: MarkedJoin[] = [...written!]
   for (let index = 0; index < joins.length; index++) {
@@ -42,24 +61,27 @@ export function linkJoins(
     const named = joins.filter((one) => !noteIn(one.on, 'junction')).map(({ table }) => table)
     const others = [...from!.froms, ...named]
     const { link } = use
-    const { node, name, conditions } = linkedTable(
-      freelyNamed(join.table, others),
-      use,
-      link.through!,
-      level,
+    const hop = link.through!
+    const table = linkedTable(freelyNamed(join.table, others), use, hop, level)
+    const junction = nameOf(table)!
+    const isOwn = use === own?.use
+    const conditions = writeLinkScope(
+      nodeWriter,
+      link,
+      hop,
+      isOwn ? { ...own, junction } : { parent: parentOf(use), junction },
     )
-    if (use === own?.use) {
-      conditions.unshift(toJunction(own.target, name, link))
+    if (isOwn) {
+      conditions.unshift(toJunction(link, own.target, junction))
     } else {
-      conditions.unshift(toParent(parentKey({ joinedFrom: use }), name, link.through!))
-      const target = (joins[index + 1] = joinTarget(joins[index + 1]!, use, level, name))
+      conditions.unshift(
+        writeKeys(nodeWriter, link, hop, parentNode({ joinedFrom: use }), junction),
+      )
+      const target = (joins[index + 1] = joinTarget(joins[index + 1]!, use, level, junction))
       // Otherwise each junction row whose target is hidden would give a row of nulls.
       if (join.joinType === 'LeftJoin') conditions.push(hasMatch(target))
     }
-    joins[index] = {
-      ...filled(join, 'junction', aliased(bare(node), name), conditions),
-      isJunction: true,
-    }
+    joins[index] = { ...filled(join, 'junction', table, conditions), isJunction: true }
   }
   return joins
 }
@@ -70,12 +92,23 @@ function joinTarget(
   level: QueryLevel,
   junction?: string,
 ): JoinNode {
-  const { node, name, conditions } = linkedTable(join.table, use, use.link, level)
-  const link =
+  const { link } = use
+  const table = linkedTable(join.table, use, link, level)
+  const target = nameOf(table)!
+  const keys =
     junction === undefined
-      ? toParent(parentKey({ joinedFrom: use }), name, use.link)
-      : toJunction(name, junction, use.link)
-  return filled(join, 'target', node, [link, ...conditions])
+      ? writeKeys(nodeWriter, link, link, parentNode({ joinedFrom: use }), target)
+      : toJunction(link, target, junction)
+  const scope = writeLinkScope(nodeWriter, link, link, { parent: parentOf(use), junction, target })
+  return filled(join, 'target', table, [keys, ...scope])
+}
+
+function parentOf(joinedFrom: AssociationUse): NamedRow<OperationNode> {
+  return (column) => parentNode({ joinedFrom, column })
+}
+
+function toJunction(link: Link, target: string, junction: string): OperationNode {
+  return writeKeys(nodeWriter, link, link, reference(tableNode(junction), link.previousKey), target)
 }
 
 function hasMatch({ table, on }: JoinNode): OperationNode {
@@ -94,15 +127,11 @@ function freelyNamed(table: OperationNode, others: readonly OperationNode[]): Op
   const name = nameOf(table)!
   let free = name
   for (let count = 2; taken.has(free.toLowerCase()); count++) free = `${name}_${count}`
-  return free === name ? table : aliased(bare(table), free)
-}
-
-function bare(table: OperationNode): OperationNode {
-  return table.kind === 'AliasNode' ? (table as AliasNode).node : table
+  return free === name ? table : aliased(AliasNode.is(table) ? table.node : table, free)
 }
 
 function noteIn(node: OperationNode | undefined, part: Part): AssociationUse | undefined {
-  if (!node || !CONNECTIVES.test(node.kind)) return associationAt(node, part)
+  if (!node || !isConnective(node)) return associationAt(node, part)
   return childrenOf(node).reduce<AssociationUse | undefined>(
     (found, child) => found ?? noteIn(child, part),
     undefined,
@@ -117,7 +146,7 @@ function filled(
 ): JoinNode {
   const fill = (node: OperationNode): OperationNode => {
     if (associationAt(node, part)) return conjunction(undefined, conditions)
-    return CONNECTIVES.test(node.kind) ? mapChildren(node, fill) : node
+    return isConnective(node) ? mapChildren(node, fill) : node
   }
   return { ...join, table, on: mapChildren(join.on!, fill) }
 }

@@ -1,88 +1,79 @@
 // The helpers of `associationsOf` build ordinary selects and joins, with a note in the place of
 // each condition. These are the parts from which the conditions are made.
 
-import type { OperationNode } from 'kysely'
-import { noteNode, noteOf } from '../../dialect/index.js'
-import { haveSameTable } from '../../sequelize/models.js'
+import type { AliasNode, OperationNode } from 'kysely'
+import { noteNode, noteOf, without } from '../../dialect/index.js'
+import { haveSameTable, isModel } from '../../sequelize/models.js'
 import { baseOf, isScoped, scopeOf } from '../../sequelize/scopes.js'
-import { aliased, binary, nameOf, reference, tableNode } from '../../util/nodes.js'
+import { aliased, nameOf } from '../../util/nodes.js'
 import { isSameModel, type AssociationUse } from '../catalog/association-use.js'
 import type { Hop } from '../catalog/associations.js'
-import { modelNode, placedNode, type ModelUse } from '../catalog/model-use.js'
-import { writeScope } from '../scopes/conditions.js'
-import { enforcedConditions } from '../scopes/enforced.js'
-import { nodeWriter } from '../scopes/nodes.js'
+import { viewNode } from '../view/model-use.js'
+import type { ModelView } from '../view/view.js'
 import { bindParent } from './association-parent.js'
-import { modelAt } from './model-tables.js'
+import { modelAt, viewOfModel } from './model-tables.js'
 import type { QueryLevel } from './query-level.js'
 
-/** Stands for the parent's key: one that is resolved already, or that of a join's association. */
-type KeyNote = { readonly resolvedKey: OperationNode } | { readonly joinedFrom: AssociationUse }
+/** Stands for a column of the parent: one that is resolved already, or one of a join's parent. */
+interface ParentNote {
+  readonly resolved?: OperationNode
+  readonly joinedFrom?: AssociationUse
+  /** By default, the association's key. */
+  readonly column?: string
+}
 
-export const parentKey = (note: KeyNote): OperationNode => noteNode(note)
+export const parentNode = (note: ParentNote): OperationNode => noteNode(note)
 
-export function resolveParentKey(node: OperationNode, level: QueryLevel): OperationNode {
-  const { resolvedKey, joinedFrom } =
-    noteOf<{ resolvedKey: OperationNode; joinedFrom: AssociationUse }>(node) ?? {}
+export function resolveParentNode(node: OperationNode, level: QueryLevel): OperationNode {
+  const { resolved, joinedFrom, column } = noteOf<ParentNote>(node) ?? {}
   return joinedFrom
-    ? bindParent(joinedFrom, level, level.sources.at(-1)).key
-    : (resolvedKey ?? node)
+    ? bindParent(joinedFrom, level, { own: level.sources.at(-1), column }).node
+    : (resolved ?? node)
 }
 
-/** One of an association's tables in a query, with what the association asks of its rows. */
-export interface LinkedTable {
-  readonly node: OperationNode
-  readonly name: string
-  readonly conditions: OperationNode[]
-}
-
+/** One of an association's tables, under the view that the association gives it. */
 export function linkedTable(
   node: OperationNode,
-  { path }: AssociationUse,
+  use: AssociationUse,
   hop: Hop,
   level: QueryLevel,
-): LinkedTable {
-  const use = modelAt(node, level, 'read')
-  if (use && isSameModel(use.table.model, hop.model)) return withScopes(node, use, hop, level)
-  throw new Error(
-    `"${path}" leads to the model ${hop.model.name}, but "${nameOf(node)}" is something else in ` +
-      'this query. Give createKysely() and associationsOf() the same models, and no CTE that name.',
-  )
-}
-
-function withScopes(node: OperationNode, use: ModelUse, hop: Hop, level: QueryLevel): LinkedTable {
-  const { model, scope } = hop
-  const name = nameOf(use.qualifier)!
-  const conditions = scope ? writeScope(nodeWriter, { model, alias: name }, { where: scope }) : []
-  if (model === baseOf(model)) return { node, name, conditions }
-
-  // The association names a variant, as in `hasMany(Pet.scope('dogs'))`, which is then its meaning.
-  if (isScoped(model) && scopeOf(model).limit) {
+): AliasNode {
+  const { model } = hop
+  const keyed = modelAt(node, level, 'read')
+  if (!keyed || !isSameModel(keyed.table.model, model)) {
+    throw new Error(
+      `"${use.path}" leads to the model ${model.name}, but "${nameOf(node)}" is something else in ` +
+        'this query. Give createKysely() and associationsOf() the same models, and no CTE that name.',
+    )
+  }
+  if (isScoped(model) && scopeOf(model).limit && !use.isFilter) {
     throw new Error(
       `The association's scope of ${model.name} has a limit, which only Sequelize's own include ` +
         'can apply. Use an association without one, and call orderBy() and limit() in include().',
     )
   }
-  if (isScoped(use.table.model) && use.table.model !== model)
-    conditions.push(...enforcedConditions(use.table, name, level.context))
-  // The key's table may be in a tenant's schema. It is kept, unless the variant names another.
-  const { table, schema } = haveSameTable(model, baseOf(model))
-    ? use
-    : modelAt(aliased(modelNode(model), name), level, 'read')!
-  const placed = { table: isScoped(model) ? table.scopedAs(model) : table, schema }
-  return { node: aliased(placedNode(placed), name), name, conditions }
+  const isTarget = hop === use.link
+  let view = keyed.view.reachedAs(isTarget ? use.link.association.as : model.name, model)
+  if (use.isFilter && isTarget) view = view.alsoUnder(model).with({ isAlone: !use.link.through })
+  // The key's table may be in a tenant's schema. It is kept, unless the association names another.
+  if (!haveSameTable(model, baseOf(model)))
+    view = view.with({ name: viewOfModel(model, level.context).name })
+  if (level.context.options.scopes && !isScoped(model)) refuseNarrowerKey(view, use)
+  return aliased(viewNode(view), nameOf(keyed.qualifier)!)
 }
 
-// The operands are in Sequelize's order, because SQLite compares by the collation of the left one.
-
-export function toParent(key: OperationNode, name: string, hop: Hop): OperationNode {
-  return binary(key, '=', reference(tableNode(name), hop.key))
-}
-
-export function toJunction(target: string, junction: string, hop: Hop): OperationNode {
-  return binary(
-    reference(tableNode(target), hop.key),
-    '=',
-    reference(tableNode(junction), hop.previousKey),
+/** With two keys for one model, following the wider could show what the app has meant to hide. */
+function refuseNarrowerKey(view: ModelView, { models, path, isFilter }: AssociationUse): void {
+  const { model } = view.table
+  const narrower = Object.keys(models).find((key) => {
+    const other = models[key]
+    const isRival =
+      isModel(other) && other !== model && isSameModel(other, model) && haveSameTable(other, model)
+    return isRival && view.showsMoreThan(other)
+  })
+  if (narrower === undefined) return
+  throw new Error(
+    `"${path}" leads to ${model.name}, which has several keys, and "${narrower}" hides what another shows. ` +
+      `Give ${isFilter ? 'createKysely' : 'associationsOf'}() only the key to follow, or use ${without('scopes')}.`,
   )
 }

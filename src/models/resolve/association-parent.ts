@@ -3,6 +3,7 @@ import { nameOf, reference } from '../../util/nodes.js'
 import { quoteAll } from '../../util/objects.js'
 import { isSameModel, type AssociationUse } from '../catalog/association-use.js'
 import type { Attribute } from '../catalog/attribute.js'
+import { attributeOfColumn } from '../catalog/keys.js'
 import { tableOf } from '../catalog/model-table.js'
 import type { Source } from '../values/relation.js'
 import type { QueryLevel } from './query-level.js'
@@ -12,20 +13,45 @@ import { finderSource, qualifierOf } from './references.js'
 export interface Parent {
   readonly source: Source
   readonly attribute: Attribute
-  /** Its key, as the SQL has to write it. */
-  readonly key: OperationNode
+  /** That attribute, as the SQL has to write it. */
+  readonly node: OperationNode
 }
 
-/** Finds the nearest source of the association's model. `own` is a join's table, which is not one. */
-export function bindParent(use: AssociationUse, level: QueryLevel, own?: Source): Parent {
+interface Wanted {
+  /** A join's own table, which is not the parent. */
+  readonly own?: Source | undefined
+  /** A column that the association's scope names. By default, its key is wanted. */
+  readonly column?: string | undefined
+}
+
+/** Finds the nearest source of the association's model. */
+export function bindParent(
+  use: AssociationUse,
+  level: QueryLevel,
+  { own, column }: Wanted = {},
+): Parent {
+  const parent = bindKey(use, level, own)
+  if (column === undefined) return parent
+  const { source } = parent
+  const attribute = attributeOfColumn(tableOf(use.parent), column)
+  const [name] = attribute ? columnsIn(source, use, attribute) : []
+  if (attribute && name)
+    return { source, attribute, node: reference(qualifierOf(source, level), name) }
+  throw new Error(
+    `The scope of "${use.path}" reads "${column}" of the parent. That has to be an attribute of ` +
+      `${use.parent.name}, and a subquery in its place has to select it.`,
+  )
+}
+
+function bindKey(use: AssociationUse, level: QueryLevel, own: Source | undefined): Parent {
   const { path, parentKey, link, from } = use
   const attribute = tableOf(use.parent).attribute((link.through ?? link).previousKey)!
   const parentsIn = (source: Source | undefined): Parent[] =>
     source && source !== own && (from === undefined ? !source.isHidden : source.name === from)
-      ? keyColumnsIn(source, use, attribute).map((column) => ({
+      ? columnsIn(source, use, attribute).map((column) => ({
           source,
           attribute,
-          key: reference(qualifierOf(source, level), column),
+          node: reference(qualifierOf(source, level), column),
         }))
       : []
   let found: Parent[] = []
@@ -54,10 +80,10 @@ export function bindParent(use: AssociationUse, level: QueryLevel, own?: Source)
   throw new Error(`"${written}" hides the row that "${path}" starts from. Give it another alias.`)
 }
 
-/** A subquery or a CTE stands for the model if it passes the key on. */
-function keyColumnsIn({ table, relation }: Source, use: AssociationUse, key: Attribute): string[] {
-  if (table) return isSameModel(table.model, use.parent) ? [key.column] : []
+/** A subquery or a CTE stands for the model if it passes the attribute on. */
+function columnsIn({ table, relation }: Source, use: AssociationUse, wanted: Attribute): string[] {
+  if (table) return isSameModel(table.model, use.parent) ? [wanted.column] : []
   return relation.columns.flatMap(({ name, attribute, isComputed, isOfSeveral }) =>
-    name && attribute?.definition === key.definition && !isComputed && !isOfSeveral ? name : [],
+    name && attribute?.definition === wanted.definition && !isComputed && !isOfSeveral ? name : [],
   )
 }

@@ -1,10 +1,12 @@
-import type { ReferenceNode, SelectQueryNode } from 'kysely'
+import type { OperationNode, ReferenceNode, SelectQueryNode } from 'kysely'
 import { codeOf } from '../../engines/raw-code.js'
 import { descendantsOf, nameOf, selection, STAR, tableNode, whereWith } from '../../util/nodes.js'
 import { extended } from '../../util/objects.js'
 import { associationAt, type AssociationUse } from '../catalog/association-use.js'
+import { writeKeys, writeLinkScope } from '../view/conditions.js'
+import { nodeWriter } from '../view/scope-nodes.js'
 import { isJunctionJoin, linkJoins } from './association-joins.js'
-import { linkedTable, parentKey, toParent } from './association-links.js'
+import { linkedTable, parentNode } from './association-links.js'
 import { bindParent } from './association-parent.js'
 import type { QueryLevel } from './query-level.js'
 
@@ -19,25 +21,31 @@ export function associationOfSelect({ endModifiers }: SelectQueryNode): Associat
 
 /**
  * Turns the notes of a select's associations into conditions, before the rules see it. The select of
- * an include is `isLoaded`: it is linked to its parents' keys only when it runs.
+ * an include has `parentColumn`, and is linked to its parents' keys only when it runs.
  */
 export function linkAssociations(
   node: SelectQueryNode,
   level: QueryLevel,
-  isLoaded: boolean,
+  parentColumn?: (column: string) => OperationNode,
 ): SelectQueryNode {
   const use = associationOfSelect(node)
   if (!use) return node.joins ? { ...node, joins: linkJoins(node, level) } : node
   const { link } = use
   const [written, ...others] = node.from!.froms
-  const { node: table, name, conditions } = linkedTable(written!, use, link, level)
-  const joins = node.joins && linkJoins(node, level, { use, target: name })
-  if (!isLoaded) {
-    const { source, key } = bindParent(use, level)
+  const table = linkedTable(written!, use, link, level)
+  const name = nameOf(table)!
+  const parent = (column: string): OperationNode =>
+    parentNode({ resolved: parentColumn?.(column) ?? bindParent(use, level, { column }).node })
+  const joins = node.joins && linkJoins(node, level, { use, target: name, parent })
+  const junction = link.through && nameOf(joins!.find(isJunctionJoin)!.table)!
+  const conditions = writeLinkScope(nodeWriter, link, link, { parent, junction, target: name })
+  if (!parentColumn) {
+    const { source, node: resolved } = bindParent(use, level)
     level.outerRow = nameOf(source.qualifier!)
     refuseHiddenName(node, level, use)
-    const first = link.through ? nameOf(joins!.find(isJunctionJoin)!.table)! : name
-    conditions.unshift(toParent(parentKey({ resolvedKey: key }), first, link.through ?? link))
+    conditions.unshift(
+      writeKeys(nodeWriter, link, link.through ?? link, parentNode({ resolved }), junction ?? name),
+    )
   }
   const all: ReferenceNode = { kind: 'ReferenceNode', table: tableNode(name), column: STAR }
   return extended(node, {

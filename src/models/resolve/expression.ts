@@ -15,7 +15,7 @@ import { isStatement } from '../../util/statements.js'
 import { encodeChoices } from '../values/choices.js'
 import { encodeCase, encodeComparison } from '../values/comparisons.js'
 import { encodePending } from '../values/encode.js'
-import { resolveParentKey } from './association-links.js'
+import { resolveParentNode } from './association-links.js'
 import type { QueryLevel } from './query-level.js'
 import { resolveRaw } from './raw-sql.js'
 import { resolveReference, resolveTableArgument } from './references.js'
@@ -29,7 +29,7 @@ export function resolveExpression<T extends OperationNode>(node: T, level: Query
 function resolve(node: OperationNode, level: QueryLevel): OperationNode {
   switch (node.kind) {
     case 'OperatorNode':
-      return resolveParentKey(node, level)
+      return resolveParentNode(node, level)
     case 'IdentifierNode':
     case 'PrimitiveValueListNode':
       return node

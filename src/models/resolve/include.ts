@@ -1,23 +1,24 @@
-import {
-  TableNode,
-  type AliasNode,
-  type OperationNode,
-  type RawNode,
-  type SelectQueryNode,
-} from 'kysely'
+import { AliasNode, RawNode, TableNode, type OperationNode, type SelectQueryNode } from 'kysely'
 import type { Grammar } from '../../engines/engine.js'
-import { keySyntaxOf, type KeyColumn } from '../../engines/key-syntax.js'
+import { KEY_VALUE, keysTable, keySyntaxOf, type KeyColumn } from '../../engines/key-syntax.js'
 import { codeOf } from '../../engines/raw-code.js'
-import type { TableName } from '../../sequelize/models.js'
-import { aliased, around, descendantsOf, nameOf, reference } from '../../util/nodes.js'
+import { around, descendantsOf, nameOf, reference, tableNode } from '../../util/nodes.js'
 import { associationAt, type AssociationUse } from '../catalog/association-use.js'
-import { modelNode } from '../catalog/model-use.js'
+import type { Attribute } from '../catalog/attribute.js'
 import { relationOf, type Source } from '../values/relation.js'
+import type { ModelView } from '../view/view.js'
 import { bindParent, type Parent } from './association-parent.js'
 import { associationOfSelect } from './associations.js'
-import { modelAt } from './model-tables.js'
+import { viewOfModel } from './model-tables.js'
 import { bindIn, QueryLevel, type Context } from './query-level.js'
 import { resolveStatement } from './statement.js'
+
+export interface ParentKey {
+  /** The name under which the parent's statement selects `node`. */
+  readonly name: string
+  readonly node: OperationNode
+  readonly column: KeyColumn
+}
 
 /** A nested load. Its parent selects a key in its place, and its own select runs afterwards. */
 export interface Include {
@@ -25,10 +26,8 @@ export interface Include {
   readonly context: Context
   /** Its name in the parent's rows. */
   readonly name: string
-  /** The name under which the parent's statement selects `parentKey`. */
-  readonly keyName: string
-  readonly parentKey: OperationNode
-  readonly keyColumn: KeyColumn
+  /** The association's key, and then the parent's other columns that its scope reads. */
+  readonly keys: readonly [ParentKey, ...ParentKey[]]
   /** Resolved, but not yet linked to the parents' keys. */
   readonly select: SelectQueryNode
   readonly target: Source
@@ -43,49 +42,59 @@ export interface Include {
 export function resolveInclude(
   item: OperationNode,
   level: QueryLevel,
-  place: number,
+  position: number,
 ): Include | undefined {
-  const { parameters = [] } = ((item as Partial<AliasNode>).node ?? {}) as Partial<RawNode>
+  const parameters = AliasNode.is(item) && RawNode.is(item.node) ? item.node.parameters : []
   const use = associationAt(parameters[0], 'include')
   if (!use) return undefined
   const written = parameters[1] as SelectQueryNode
   assertStandsAlone(written, use, level)
   const { context } = level
+  const syntax = keySyntaxOf(context.catalog.sequelize)
+  const keyOf = ({ source, attribute, node }: Parent, name: string): ParentKey => {
+    const column = keyColumnOf(source.view ?? viewOfModel(use.parent, context), attribute)
+    return { name, column, node: around(syntax.exact(column.family) ?? ['', ''], node) }
+  }
   const parent = bindParent(use, level)
-  const { family } = parent.attribute.type.column
-  const exact = keySyntaxOf(context.catalog.sequelize).exact(family)
+  const key = keyOf(parent, `include_${position}`)
+  const others: ParentKey[] = []
+  const parentColumn = (column: string): OperationNode => {
+    others.push(keyOf(bindParent(use, level, { column }), `${key.name}_${others.length + 1}`))
+    return reference(tableNode(keysTable(others.length)), KEY_VALUE)
+  }
 
   const includes: Include[] = []
-  const select = resolveStatement(written, new QueryLevel(context), { includes, isLoaded: true })
-  const { through, key } = use.link
+  const select = resolveStatement(written, new QueryLevel(context), { includes, parentColumn })
+  const { through } = use.link
   const sources = relationOf(select).sources!
   const first = through ? sources.find(({ isJunction }) => isJunction)! : sources[0]!
-  const { sqlName, column } = bindIn(first, through?.key ?? key)!
+  const child = bindIn(first, (through ?? use.link).key)!.column.attribute!
+  const childColumn = keyColumnOf(
+    first.view ?? viewOfModel((through ?? use.link).model, context),
+    child,
+  )
+  const isTextBesideOther = (key.column.family === 'text') !== (childColumn.family === 'text')
   return {
     use,
     context,
     name: nameOf(item)!,
-    keyName: `include_${place}`,
-    parentKey: exact ? around(exact, parent.key) : parent.key,
-    keyColumn: {
-      table: tableOfKey(parent, use, level),
-      column: parent.attribute.column,
-      family,
-    },
+    keys: [
+      isTextBesideOther && syntax.convertsNoText ? { ...key, column: childColumn } : key,
+      ...others,
+    ],
     select: select as SelectQueryNode,
     target: sources[0]!,
-    childKey: reference(first.qualifier, sqlName),
+    childKey: reference(first.qualifier, first.table ? child.column : child.name),
     hasIntegerKeys:
-      family === 'integer' && column.attribute!.type.name === parent.attribute.type.name,
+      others.length === 0 &&
+      key.column.family === 'integer' &&
+      child.type.name === parent.attribute.type.name,
     includes,
   }
 }
 
-function tableOfKey({ source }: Parent, use: AssociationUse, level: QueryLevel): TableName {
-  const { table, schema } = source.table
-    ? source
-    : modelAt(aliased(modelNode(use.parent), use.parentKey), level, 'read')!
-  return { name: table!.name.name, schema }
+function keyColumnOf({ name }: ModelView, { column, type }: Attribute): KeyColumn {
+  return { table: name, column, family: type.column.family }
 }
 
 function assertStandsAlone(select: SelectQueryNode, use: AssociationUse, level: QueryLevel): void {

@@ -1,11 +1,9 @@
 import type { QueryCompiler } from 'kysely'
 import { quoteAll } from '../../util/objects.js'
-import type { Catalog } from '../catalog/catalog.js'
-import type { RuleContext } from '../rules/rule.js'
 import { seenThrough, type Column, type Relation, type Source } from '../values/relation.js'
+import type { WriteContext } from '../write/write.js'
 
-export interface Context extends Omit<RuleContext, 'modelAt'> {
-  readonly catalog: Catalog
+export interface Context extends Omit<WriteContext, 'modelAt'> {
   /** For the statements of includes. Making a compiler costs more than compiling one. */
   readonly compiler: QueryCompiler
 }

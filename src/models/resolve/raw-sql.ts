@@ -1,8 +1,8 @@
 import type { OperationNode, RawNode, TableNode } from 'kysely'
 import { fragmentsOf } from '../../engines/raw-code.js'
 import { nameOf, raw, unwrap } from '../../util/nodes.js'
-import type { ModelUse } from '../catalog/model-use.js'
 import { UNKNOWN } from '../values/relation.js'
+import type { ModelUse } from '../view/model-use.js'
 import { resolveExpression } from './expression.js'
 import { refuseInclude } from './include.js'
 import { modelAt, realTable, unaliasedSource } from './model-tables.js'
@@ -31,7 +31,7 @@ export function resolveRaw(node: RawNode, outer: QueryLevel): RawNode {
   const texts = fragmentsOf(node, outer.context.grammar)
   const uses = parameters.map((parameter, index) => tableUse(parameter, texts[index]!, outer))
   for (const use of uses)
-    if (use) refuseSkippedRules('Raw SQL', use.table, WRITES.test(texts.join(' ')), outer.context)
+    if (use) refuseSkippedRules('Raw SQL', use.view, WRITES.test(texts.join(' ')))
   const levelAt = levelsOf(texts, uses, outer)
   return raw(
     node.sqlFragments,

@@ -1,6 +1,5 @@
 import type { OperationNode, ReferenceNode, TableNode } from 'kysely'
 import { aliased, columnNode, joined, nameOf, raw, reference, tableNode } from '../../util/nodes.js'
-import { visibleAttributes } from '../scopes/enforced.js'
 import { refuseGettersAmong } from '../values/getters.js'
 import {
   describeReference,
@@ -9,6 +8,7 @@ import {
   type Column,
   type Source,
 } from '../values/relation.js'
+import { ModelView } from '../view/view.js'
 import { bindIn, type Binding, type QueryLevel } from './query-level.js'
 
 export function resolveReference(node: ReferenceNode, level: QueryLevel): OperationNode {
@@ -57,7 +57,7 @@ export function sourceNamed(table: TableNode, level: QueryLevel): Source | undef
   const { options } = level.context
   const source = level.source(identifier.name)
   if (!schema) return source ?? (options.outer && finderSource(identifier.name, level))
-  const isSame = schema.name === (source?.table ? source.schema : options.schema)
+  const isSame = schema.name === (source?.view ? source.view.name.schema : options.schema)
   return level.source(`${schema.name}.${identifier.name}`) ?? (isSame ? source : undefined)
 }
 
@@ -65,7 +65,14 @@ export function sourceNamed(table: TableNode, level: QueryLevel): Source | undef
 export function finderSource(key: string, level: QueryLevel, alias?: string): Source | undefined {
   const table = level.context.catalog.find(key)
   if (!table) return undefined
-  return { name: key, qualifier: tableNode(alias ?? table.finderAlias), table, relation: UNKNOWN }
+  const view = new ModelView(table, level.context)
+  return {
+    name: key,
+    qualifier: tableNode(alias ?? table.finderAlias),
+    table,
+    view,
+    relation: UNKNOWN,
+  }
 }
 
 export function qualifierOf(source: Source, level: QueryLevel): TableNode | undefined {
@@ -97,7 +104,7 @@ export function resolveWholeRow(node: TableNode, level: QueryLevel): OperationNo
   const all: readonly Column[] = table
     ? table.stored.map((attribute) => seenThrough(source, { name: attribute.name, attribute }))
     : relation.columns
-  const visible = table && visibleAttributes(table, level.context)
+  const visible = source.view?.attributes
   const shown = all.filter((one) => (visible ? visible.includes(one.attribute!) : !one.isExcluded))
   if (level.context.options.accessors) refuseGettersAmong(shown)
   const sqlNameOf = ({ name, attribute }: Column): string => (table ? attribute!.column : name!)

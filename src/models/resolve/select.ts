@@ -19,8 +19,8 @@ export interface SelectHooks {
   readonly onFirstBranch?: (relation: Relation, level: QueryLevel) => void
   /** Set for a select whose rows reach the app, and so can have includes. It gets each of them. */
   readonly includes?: Include[]
-  /** Set for the select of an include. */
-  readonly isLoaded?: boolean
+  /** Set for the select of an include, which has a parent's columns only in a list of their values. */
+  readonly parentColumn?: (column: string) => OperationNode
 }
 
 const PLAIN_CLAUSES = ['where', 'limit', 'offset', 'fetch'] as const

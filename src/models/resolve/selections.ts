@@ -3,7 +3,6 @@ import { sharedList } from '../../engines/compilers.js'
 import { aliased, nameOf, reference, selection, STAR } from '../../util/nodes.js'
 import { extended } from '../../util/objects.js'
 import type { ModelTable } from '../catalog/model-table.js'
-import { cannotFollow, visibleAttributes } from '../scopes/enforced.js'
 import { refusePackedGetters } from '../values/getters.js'
 import {
   columnOf,
@@ -16,6 +15,7 @@ import {
   type Relation,
   type Source,
 } from '../values/relation.js'
+import { cannotFollow } from '../view/scope-sql.js'
 import { resolveExpression } from './expression.js'
 import { resolveInclude, type Include } from './include.js'
 import type { QueryLevel } from './query-level.js'
@@ -51,8 +51,10 @@ export function resolveSelections(
     const include = includes && resolveInclude(item, level, includes.length)
     if (include) {
       includes.push(include)
-      output.columns.push({ name: include.keyName })
-      output.selections.push(selection(aliased(include.parentKey, include.keyName)))
+      for (const { name, node: key } of include.keys) {
+        output.columns.push({ name })
+        output.selections.push(selection(aliased(key, name)))
+      }
       continue
     }
     const name = nameOf(item)
@@ -81,9 +83,9 @@ function wholeModel(nodes: readonly OperationNode[], level: QueryLevel): ModelTa
   const isStar =
     nodes.length === 1 && (nodes[0] as SelectionNode).selection.kind === 'SelectAllNode'
   if (!isStar || level.sourceCount !== 1) return undefined
-  const { table, isHidden, isJunction } = level.sources[0] ?? {}
+  const { table, view, isHidden, isJunction } = level.sources[0] ?? {}
   if (!table || isHidden || isJunction || table.hasGetters) return undefined
-  return visibleAttributes(table, level.context) === table.stored ? table : undefined
+  return view!.attributes === table.stored ? table : undefined
 }
 
 function withAlias(node: SelectionNode): SelectionNode {
@@ -116,8 +118,9 @@ function addStar(output: Output, item: OperationNode, level: QueryLevel): void {
     const { columns, selections } = source.table
       ? allOf(source.table, qualifier)
       : listOf(source.relation.columns, qualifier, ({ name }) => name!)
-    const visible = source.table && visibleAttributes(source.table, level.context)
-    if (visible?.length === 0) throw cannotFollow(source.table!, 'leaves selectAll() no attribute')
+    const visible = source.view?.attributes
+    if (visible?.length === 0)
+      throw cannotFollow(source.table!.model, 'leaves selectAll() no attribute')
     const hidesSome = visible && visible.length < columns.length
     columns.forEach((column, place) => {
       const isExcluded = hidesSome ? !visible.includes(column.attribute!) : column.isExcluded

@@ -1,26 +1,19 @@
 import { without } from '../../dialect/index.js'
 import { hasValidators, settersOf } from '../../sequelize/model-rules.js'
 import { skippedHook } from '../catalog/hooks.js'
-import type { ModelTable } from '../catalog/model-table.js'
-import { enforcedScope } from '../scopes/enforced.js'
-import type { Context } from './query-level.js'
+import type { ModelView } from '../view/view.js'
 
 /** For a model that is reached in a way that no rule can follow. `way` starts the error's sentence. */
-export function refuseSkippedRules(
-  way: string,
-  table: ModelTable,
-  isWrite: boolean,
-  context: Context,
-): void {
+export function refuseSkippedRules(way: string, view: ModelView, isWrite: boolean): void {
+  const { table } = view
   const { model } = table
-  const { scopes, accessors, validations, hooks } = context.options
+  const { accessors, validations, hooks } = view.context.options
   const refuse = (part: Parameters<typeof without>[0], skipped: string): never => {
     throw new Error(
       `${way} would skip ${skipped}. Use the query builder on the model itself, or ${without(part)}.`,
     )
   }
-  const { where, include, attributes } = (scopes && enforcedScope(table, context)) || {}
-  if (where ?? include ?? attributes) refuse('scopes', `the scope of ${model.name}`)
+  if (view.isScoped) refuse('scopes', `the scope of ${model.name}`)
   if (accessors && isWrite && Object.keys(settersOf(model)).length > 0)
     refuse('accessors', `the setters of ${model.name}`)
   if (accessors && table.hasGetters) refuse('accessors', `the getters of ${model.name}`)
@@ -30,7 +23,9 @@ export function refuseSkippedRules(
     hooks &&
     skippedHook(
       model,
-      isWrite ? ['create', 'update', 'upsert', 'destroy', 'restore', 'find'] : ['find', 'count'],
+      isWrite
+        ? ['create', 'update', 'upsert', 'destroy', 'restore', 'find', 'found']
+        : ['find', 'found', 'count'],
     )
   if (hook) refuse('hooks', hook)
 }

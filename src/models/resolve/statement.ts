@@ -2,15 +2,17 @@ import type { OperationNode, ParensNode, WithNode } from 'kysely'
 import { takeCompileOptions, type CompileOptions } from '../../dialect/index.js'
 import { nameOf } from '../../util/nodes.js'
 import { extended } from '../../util/objects.js'
-import { isStatement, type StatementNode } from '../../util/statements.js'
-import { RULES } from '../rules/index.js'
-import type { RuleContext } from '../rules/rule.js'
+import { isStatement } from '../../util/statements.js'
 import { relationOf, rename, UNKNOWN, type Relation } from '../values/relation.js'
+import { refuseFindHooks } from '../view/find-hooks.js'
+import { hideRows } from '../view/hide-rows.js'
+import { softDelete } from '../write/soft-delete.js'
+import { planWrite } from '../write/statement.js'
 import { linkAssociations } from './associations.js'
 import { resolveExpression } from './expression.js'
 import { resolveInsert } from './insert.js'
 import { resolveMerge } from './merge.js'
-import { modelAt } from './model-tables.js'
+import { withModels } from './model-tables.js'
 import { QueryLevel } from './query-level.js'
 import { resolveSelect, type SelectHooks } from './select.js'
 import { resolveDelete, resolveUpdate } from './update-delete.js'
@@ -31,19 +33,12 @@ export function resolveStatement(
   const [written, ownOptions] = takeCompileOptions(node)
   const level = enter(around, ownOptions)
   const own = written.with ? { ...written, with: resolveWith(written.with, level) } : written
-  const { root, grammar, options, now, scopes, checks } = level.context
-  const context: RuleContext = {
-    root,
-    grammar,
-    options,
-    now,
-    scopes,
-    checks,
-    modelAt: (item, role) => modelAt(item, level, role),
-  }
+  const context = withModels(level)
   const linked =
-    own.kind === 'SelectQueryNode' ? linkAssociations(own, level, Boolean(hooks.isLoaded)) : own
-  const statement = RULES.reduce<StatementNode>((current, rule) => rule(current, context), linked)
+    own.kind === 'SelectQueryNode' ? linkAssociations(own, level, hooks.parentColumn) : own
+  refuseFindHooks(linked, context)
+  // The soft delete comes last, so that its update leaves `updatedAt` alone, as in `Model.destroy`.
+  const statement = softDelete(hideRows(planWrite(linked, context), context), context)
   switch (statement.kind) {
     case 'SelectQueryNode':
       return resolveSelect(statement, level, hooks)

@@ -1,10 +1,9 @@
 import type { ColumnUpdateNode, OperationNode, OutputNode, ReturningNode } from 'kysely'
 import { assignment, columnNode, nameOf, reference, tableNode } from '../../util/nodes.js'
 import type { Attribute } from '../catalog/attribute.js'
-import { assignedIn } from '../catalog/model-use.js'
-import { assertAgree, writtenValue } from '../values/agreement.js'
 import { encodeAs } from '../values/encode.js'
 import { describeQuery, UNKNOWN, type Relation, type Source } from '../values/relation.js'
+import { assignedName } from '../write/write.js'
 import { resolveExpression } from './expression.js'
 import { bindIn, type QueryLevel } from './query-level.js'
 import { qualifierOf } from './references.js'
@@ -27,10 +26,10 @@ export function resolveAssignments(
   level: QueryLevel,
   alwaysQualifies = false,
 ): ColumnUpdateNode[] {
-  const written: { target: Source; attribute: Attribute; value: OperationNode }[] = []
-  return updates.flatMap(({ column, value }) => {
+  return updates.map((update) => {
+    const { column, value } = update
     const resolved = resolveExpression(value, level)
-    const assigned = assignedIn(column, targets)
+    const assigned = assignedIn(update, targets)
     if (!assigned) {
       // Postgres takes no table name before an assigned column, so raw SQL here gets none.
       const own = level.child(targets)
@@ -42,18 +41,6 @@ export function resolveAssignments(
       return assignment(column, carried ? encodeAs(resolved, carried, 'write') : resolved)
     }
     const { target, attribute } = assigned
-    const earlier = written.find(
-      (one) =>
-        one.target === target &&
-        one.attribute !== attribute &&
-        one.attribute.column === attribute.column,
-    )
-    if (earlier) {
-      const first = writtenValue(earlier.attribute, earlier.value)
-      assertAgree(earlier.attribute, first, attribute, writtenValue(attribute, resolved))
-      return []
-    }
-    written.push({ target, attribute, value: resolved })
     const isQualified = alwaysQualifies || targets.length > 1
     return assignment(
       isQualified
@@ -95,4 +82,19 @@ export function finishWrite<T extends Write>(
     relation = selected
   }
   return describeQuery(query, relation)
+}
+
+/** Which of the tables being updated an assignment goes to. */
+function assignedIn(
+  update: ColumnUpdateNode,
+  targets: readonly Source[],
+): { readonly target: Source; readonly attribute: Attribute } | undefined {
+  const matches = targets.flatMap((target) => {
+    const name = target.table && assignedName({ qualifier: tableNode(target.name!) }, update)
+    const attribute = name && target.table!.writtenAttribute(name)
+    return attribute ? [{ target, attribute }] : []
+  })
+  if (matches.length < 2) return matches[0]
+  const { name } = matches[0]!.attribute
+  throw new Error(`The column "${name}" is ambiguous. Write set('table.${name}', value).`)
 }

@@ -2,6 +2,7 @@ import type { ColumnUpdateNode } from 'kysely'
 import { nameOf } from '../../util/nodes.js'
 import { tableOf, type ModelTable } from '../catalog/model-table.js'
 import type { Source } from '../values/relation.js'
+import { ModelView } from '../view/view.js'
 import { bindIn, type QueryLevel } from './query-level.js'
 import { refuseSkippedRules } from './skipped-rules.js'
 
@@ -16,7 +17,7 @@ export function refuseWriteThroughCte(
 ): void {
   if (target.table || !context.grammar.writableCtes) return
   for (const table of modelsBehind(target))
-    refuseSkippedRules(`A write through "${target.name}"`, table, true, context)
+    refuseSkippedRules(`A write through "${target.name}"`, new ModelView(table, context), true)
   const { force, silent } = context.options
   const may = (kind: Write): boolean => write === kind || write === 'merge'
   const assigned = updates.map(

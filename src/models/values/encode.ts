@@ -30,6 +30,11 @@ export function pendingValue(attribute: Attribute, value: unknown): ValueNode {
   return { kind: 'ValueNode', value, [STATE]: attribute } as Marked
 }
 
+/** The node itself, if {@link pendingValue} has made it. */
+export function pendingIn(node: OperationNode): ValueNode | undefined {
+  return typeof (node as Marked)[STATE] === 'object' ? (node as Marked) : undefined
+}
+
 export function encodePending(node: Marked): OperationNode {
   const state = node[STATE]
   return state && state !== 'encoded' ? encodedNode(state.encode(node.value, 'write')) : node

@@ -13,9 +13,9 @@ import type { Grammar } from '../../engines/engine.js'
 import { codeOf } from '../../engines/raw-code.js'
 import { sharedByCopies } from '../../util/copies.js'
 import { calledName, childrenOf } from '../../util/nodes.js'
-import type { Row } from '../../util/objects.js'
+import { groupBy, type Row } from '../../util/objects.js'
 import type { Attribute } from '../catalog/attribute.js'
-import type { ModelTable } from '../catalog/model-table.js'
+import { ModelView, type ViewContext } from '../view/view.js'
 import { columnOf, getterOf, relationOf, type Column, type Relation } from './relation.js'
 
 const PACKS_VALUES =
@@ -28,37 +28,48 @@ const replaced = sharedByCopies(
 )
 
 /**
- * Decides once for a query which getters run on its decoded rows. `visibleIn` gives the attributes
- * that a getter can count on: those that the model's own finder would have loaded.
+ * Decides once for a query which getters run on its decoded rows. A getter can count on the
+ * attributes of its view: those that the model's own finder would have loaded.
  */
 export function getterRunner(
   { columns }: Relation,
-  visibleIn: (table: ModelTable) => readonly Attribute[],
+  context: ViewContext,
 ): ((rows: Row[]) => void) | undefined {
-  if (!columns.some(getterOf)) return undefined
-  const byRow = new Map<string, Column[]>()
-  // Of two columns with one name, the row keeps the last.
-  for (const column of new Map(columns.map((one) => [one.name, one])).values()) {
-    if (column.mixedGetter)
-      throw cannotRun(column.mixedGetter, 'a union or a list of names mixes it with other values')
-    if (!column.row || column.name === undefined) continue
-    byRow.set(column.row.id, [...(byRow.get(column.row.id) ?? []), column])
-  }
-  const runners = [...byRow.values()]
-    .filter((group) => group.some(getterOf))
-    .map((group) => runnerFor(group, visibleIn(group[0]!.row!.table)))
+  const runners = rowsWithGetters(columns).map((group) => runnerFor(group, context))
+  if (runners.length === 0) return undefined
   return (rows) => {
     for (const row of rows) for (const run of runners) run(row)
   }
 }
 
+/** Whether a getter could turn out to read an attribute that is not selected. */
+export function mayRefuseGetter({ columns }: Relation, context: ViewContext): boolean {
+  return rowsWithGetters(columns).some((group) => unselectedIn(group, context).length > 0)
+}
+
+/** The columns of each model's row that has a getter among them. */
+function rowsWithGetters(columns: readonly Column[]): Column[][] {
+  if (!columns.some(getterOf)) return []
+  // Of two columns with one name, the row keeps the last.
+  const kept = [...new Map(columns.map((one) => [one.name, one])).values()]
+  const mixed = kept.find(({ mixedGetter }) => mixedGetter)?.mixedGetter
+  if (mixed) throw cannotRun(mixed, 'a union or a list of names mixes it with other values')
+  const ofRows = kept.filter(({ row, name }) => row && name !== undefined)
+  return [...groupBy(ofRows, ({ row }) => row!.id).values()].filter((group) => group.some(getterOf))
+}
+
+function unselectedIn(group: readonly Column[], context: ViewContext): Attribute[] {
+  const { table, view = new ModelView(table, context) } = group[0]!.row!
+  return view.attributes.filter(
+    ({ name }) => !group.some(({ attribute }) => attribute!.name === name),
+  )
+}
+
 /** Runs the getters of one model's row on an instance that has the selected attributes. */
-function runnerFor(group: readonly Column[], visible: readonly Attribute[]): (row: Row) => void {
+function runnerFor(group: readonly Column[], context: ViewContext): (row: Row) => void {
   const { table, isOptional } = group[0]!.row!
   const withGetters = group.filter(getterOf)
-  const isSelected = ({ name }: Attribute): boolean =>
-    group.some(({ attribute }) => attribute!.name === name)
-  const unselected = visible.filter((attribute) => !isSelected(attribute))
+  const unselected = unselectedIn(group, context)
   let missed: string | undefined
   const prototype =
     unselected.length > 0 ? noticingReads(unselected, (name) => (missed = name)) : Object.prototype

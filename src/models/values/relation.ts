@@ -5,6 +5,7 @@ import type { AnyModel } from '../../sequelize/models.js'
 import { STAR, unwrap, type Mutable } from '../../util/nodes.js'
 import type { Attribute } from '../catalog/attribute.js'
 import type { ModelTable } from '../catalog/model-table.js'
+import type { ModelView } from '../view/view.js'
 
 export interface Column {
   readonly name: string | undefined
@@ -33,6 +34,8 @@ export interface ModelRow {
   /** Equal for the columns of one row, and for no others. */
   readonly id: string
   readonly table: ModelTable
+  /** Undefined in the SQL of a finder. */
+  readonly view?: ModelView | undefined
   /** Set after an outer join or a scalar subquery, where nulls can mean that there is no row. */
   readonly isOptional?: boolean | undefined
 }
@@ -59,7 +62,8 @@ export interface Source {
   /** What the SQL calls it. */
   readonly qualifier: TableNode | undefined
   readonly table?: ModelTable | undefined
-  readonly schema?: string | undefined
+  /** Set whenever `table` is. */
+  readonly view?: ModelView | undefined
   /** The columns, when it is not a model. */
   readonly relation: Relation
   /** Set for `excluded`, `inserted` and the like, whose columns must be written with that name. */
@@ -77,17 +81,17 @@ export const EVERY_COLUMN: OperationNode = { ...STAR }
 
 /** A column as the query around its source sees it. */
 export function seenThrough(
-  { name, table, isOptional }: Pick<Source, 'name' | 'table' | 'isOptional'>,
+  { name, table, view, isOptional }: Pick<Source, 'name' | 'table' | 'view' | 'isOptional'>,
   column: Column,
 ): Column {
   if (table?.hasGetters) {
     const { attribute, isExcluded } = column
-    return { name: column.name, attribute, isExcluded, row: { id: name!, table, isOptional } }
+    return { name: column.name, attribute, isExcluded, row: { id: name!, table, view, isOptional } }
   }
   const { row } = column
   if (!row) return column
   const id = rowIdOf([name, row.id])
-  return { ...column, row: { id, table: row.table, isOptional: isOptional ?? row.isOptional } }
+  return { ...column, row: { ...row, id, isOptional: isOptional ?? row.isOptional } }
 }
 
 const LONGEST_ROW_ID = 100

@@ -1,0 +1,94 @@
+import { identityOf, joinedKey, likenessOf, SqlFragment, type UniqueKey } from '../models/index.js'
+import { encodedIn, hasKey, type IncomingRow, type Layout } from './rows.js'
+
+export interface Limits {
+  readonly rows: number
+  readonly parameters: number
+  readonly bytes: number
+}
+
+export interface Batch {
+  readonly layout: Layout
+  readonly rows: readonly IncomingRow[]
+}
+
+export interface Schedule {
+  /** The rows to write, in order, cut so that no key repeats within a round. */
+  readonly rounds: readonly (readonly IncomingRow[])[]
+  /** For each input row, the row that is written for it: the last one with its key. */
+  readonly answers: readonly IncomingRow[]
+}
+
+export function schedule(rows: readonly IncomingRow[], key: UniqueKey): Schedule {
+  const { attributes, predicate } = key
+  const partsOf = (row: IncomingRow): string[] =>
+    encodedIn(row, attributes).map((value, index) =>
+      identityOf(attributes[index]!.type.family, value ?? null),
+    )
+  const keys = rows.map((row) => (hasKey(row, key) ? partsOf(row) : undefined))
+  const last = new Map<string, IncomingRow>()
+  // Under a partial index, only the database knows whether two rows with one key are the same row.
+  if (!predicate) keys.forEach((parts, index) => parts && last.set(joinedKey(parts), rows[index]!))
+  const answers = rows.map((row, index) => (keys[index] && last.get(joinedKey(keys[index]))) || row)
+
+  // Keys that the database may hold equal must be written in their order.
+  const rounds: IncomingRow[][] = [[]]
+  const seen = new Set<string>()
+  rows.forEach((row, index) => {
+    if (answers[index] !== row) return
+    const parts = keys[index]?.map((part, at) => likenessOf(attributes[at]!.type.column, part))
+    const likeness = parts && joinedKey(parts)
+    if (seen.has(likeness!)) {
+      seen.clear()
+      rounds.push([])
+    }
+    if (likeness !== undefined) seen.add(likeness)
+    rounds.at(-1)!.push(row)
+  })
+  return { rounds, answers }
+}
+
+/**
+ * Cuts rows into statements of one layout each. A row too big goes alone. Only neighbours share a
+ * statement unless `mayReorder`, so that rows are locked in the order given.
+ */
+export function toBatches(
+  rows: readonly IncomingRow[],
+  limits: Limits,
+  mayReorder = false,
+): Batch[] {
+  const batches: Batch[] = []
+  const open = new Map<Layout, { rows: IncomingRow[]; parameters: number; bytes: number }>()
+  for (const row of rows) {
+    let parameters = 0
+    let bytes = 0
+    for (const value of row.encoded) {
+      parameters += SqlFragment.is(value) ? value.values.length : 1
+      bytes += sizeOf(value)
+    }
+    if (!mayReorder && batches.at(-1)?.layout !== row.layout) open.clear()
+    let batch = open.get(row.layout)
+    const isFull =
+      batch &&
+      (batch.rows.length >= limits.rows ||
+        batch.parameters + parameters > limits.parameters ||
+        batch.bytes + bytes > limits.bytes)
+    if (!batch || isFull) {
+      open.set(row.layout, (batch = { rows: [], parameters: 0, bytes: 0 }))
+      batches.push({ layout: row.layout, rows: batch.rows })
+    }
+    batch.rows.push(row)
+    batch.parameters += parameters
+    batch.bytes += bytes
+  }
+  return batches
+}
+
+/** An upper bound on a value's share of a statement, were it all to be written in hex. */
+function sizeOf(value: unknown): number {
+  if (typeof value === 'string')
+    return 16 + (value.length < 64 ? value.length * 6 : Buffer.byteLength(value) * 2)
+  if (typeof value !== 'object' || value === null) return 26
+  if (ArrayBuffer.isView(value)) return 16 + value.byteLength * 2
+  return Object.values(value).reduce<number>((sum, item) => sum + sizeOf(item), 16)
+}

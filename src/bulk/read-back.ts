@@ -1,0 +1,191 @@
+import { sql, type Kysely, type OperationNode, type SqlBool } from 'kysely'
+import { withOptions } from '../dialect/index.js'
+import { encodedNode, keepStoredForm, type Attribute } from '../models/index.js'
+import { binary, joined, raw, reference, tableNode, valueNode } from '../util/nodes.js'
+import { quoteAll, type Row } from '../util/objects.js'
+import { asExpression } from './assignments.js'
+import { namesOf } from './attributes.js'
+import { folded, type ConflictKey } from './conflict-key.js'
+import type { LooseTables } from './options.js'
+import { encodedIn, hasKey, type IncomingRow } from './rows.js'
+import { idName, idSelections, type Job, type Shape } from './shapes/shape.js'
+
+const POSITION = 'upsertposition'
+const IS_INDEXED = 'upsertindexed'
+const IS_HIDDEN = 'upserthidden'
+/** Each row is compared with each key of its lookup, and SQLite limits the depth of an `or`. */
+const KEYS_PER_LOOKUP = 100
+
+export class RowNotFoundError extends Error {}
+
+/**
+ * Finds the stored row for each incoming one. The database does the matching: its collations and
+ * types decide which keys are equal, and `returning` would miss the rows that were left unchanged.
+ */
+export class ReadBack {
+  readonly #job: Job
+  readonly #shape: Shape
+  readonly #wanted: readonly Attribute[]
+  readonly #shownIf: OperationNode | undefined
+  readonly #found = new Map<IncomingRow, Row>()
+
+  constructor(job: Job, shape: Shape, wanted: readonly Attribute[]) {
+    this.#job = job
+    this.#shape = shape
+    this.#wanted = wanted
+    this.#shownIf = shape.refusesHiddenRows ? undefined : job.shownIf
+  }
+
+  /**
+   * Reads the rows of one batch, once every batch is written: a later one can change them.
+   * `written` has the ids of the rows that its statement inserted or updated.
+   */
+  async read(
+    db: Kysely<LooseTables>,
+    rows: readonly IncomingRow[],
+    written: readonly Row[],
+  ): Promise<void> {
+    const first = rows[0]!
+    if (!hasKey(first, this.#job.key)) return await this.#byPrimaryKey(db, first, written[0])
+    const { key } = this.#job
+    const ids = new Set(key.predicate || this.#shownIf ? written.map((row) => this.#idOf(row)) : [])
+    const choose = (candidates: readonly Row[]): Row | undefined =>
+      key.predicate
+        ? (candidates.find((row) => ids.has(this.#idOf(row))) ??
+          candidates.find((row) => Number(row[IS_INDEXED])))
+        : this.#only(candidates)
+    await this.#find(
+      db,
+      key,
+      new Map(rows.map((row) => [row, encodedIn(row, key.attributes)])),
+      choose,
+    )
+    // A row that this call has itself put outside the scope is no secret.
+    const isSecret = (stored: Row): boolean =>
+      !!Number(stored[IS_HIDDEN]) && !ids.has(this.#idOf(stored))
+    if (!rows.some((row) => isSecret(this.#found.get(row)!))) return
+    throw new Error(
+      `A row collides with a ${this.#job.table.model.name} that its scope hides from "returning", so ` +
+        'nothing was written. Leave "returning" out to skip such rows.',
+    )
+  }
+
+  rowFor(row: IncomingRow): Row {
+    const stored = this.#found.get(row)!
+    const result: Row = {}
+    for (const { name } of this.#wanted) result[name] = stored[name]
+    return keepStoredForm(stored, result)
+  }
+
+  #only(candidates: readonly Row[]): Row | undefined {
+    const { table, key, mayRepeatKey } = this.#job
+    if (candidates.length < 2 || !mayRepeatKey) return candidates[0]
+    throw new Error(
+      `Several rows of ${table.model.name} have the same ${quoteAll(namesOf(key.attributes))}, and MySQL does ` +
+        'not say which one was written, so nothing was. Leave "returning" out, and select the row afterwards.',
+    )
+  }
+
+  /** For a row that has no key to be found by, and was therefore inserted. */
+  async #byPrimaryKey(
+    db: Kysely<LooseTables>,
+    row: IncomingRow,
+    written: Row | undefined,
+  ): Promise<void> {
+    const attributes = this.#job.table.primaryKey
+    const id = encodedIn(row, attributes).map((given, place) => written?.[idName(place)] ?? given)
+    if (id.length === 0 || id.includes(undefined)) throw this.#notFound(this.#job.key.attributes)
+    await this.#find(db, { attributes }, new Map([[row, id]]), ([stored]) => stored)
+  }
+
+  async #find(
+    db: Kysely<LooseTables>,
+    key: ConflictKey,
+    keys: ReadonlyMap<IncomingRow, readonly unknown[]>,
+    choose: (candidates: readonly Row[]) => Row | undefined,
+  ): Promise<void> {
+    const { attributes } = key
+    const size = Math.min(
+      KEYS_PER_LOOKUP,
+      Math.floor(this.#shape.limits.parameters / (2 * attributes.length)),
+    )
+    const waiting = [...keys.keys()]
+    while (waiting.length > 0) {
+      const rows = waiting.splice(-size)
+      const stored = await this.#select(
+        db,
+        key,
+        rows.map((row) => keys.get(row)!),
+      )
+      const candidates = rows.map((): Row[] => [])
+      for (const one of stored) candidates[Number(one[POSITION])]!.push(one)
+      // A stored row answers only the first of the keys that equal its own, so the rest ask again.
+      const missed = rows.filter((row, index) => !this.#keep(row, choose(candidates[index]!)))
+      if (missed.length === rows.length) throw this.#notFound(attributes)
+      waiting.push(...missed)
+    }
+  }
+
+  #select(
+    db: Kysely<LooseTables>,
+    key: ConflictKey,
+    keys: readonly (readonly unknown[])[],
+  ): Promise<Row[]> {
+    const { attributes, predicate } = key
+    const { name, modelKey } = this.#job
+    const shownIf = this.#shownIf
+    const matches = keys.map((values): OperationNode => {
+      const equal = attributes.map((one, index) => {
+        const column = reference(tableNode(name), one.name)
+        if ((values[index] ?? null) === null) return binary(column, 'is', valueNode(null, true))
+        return binary(
+          folded(key, index, column),
+          '=',
+          folded(key, index, encodedNode(values[index])),
+        )
+      })
+      return raw(['(', ')'], [joined(equal, ' and ')])
+    })
+    const position = raw(
+      [
+        'case when ',
+        ...matches.map(
+          (_, index) => ` then ${index} ${index < matches.length - 1 ? 'when ' : 'end'}`,
+        ),
+      ],
+      matches,
+    )
+    // This is not one of the app's finds. But its plugins apply, as they may keep rows from being seen.
+    let query = withOptions(db, { paranoid: false, enforce: { scopes: false, hooks: false } })
+      .selectFrom(name === modelKey ? name : `${modelKey} as ${name}`)
+      .select(namesOf(this.#wanted))
+      .select(sql`${asExpression(position)}`.as(POSITION))
+      .where(asExpression<SqlBool>(raw(['(', ')'], [joined(matches, ' or ')])))
+    if (predicate) {
+      const isIndexed = sql.raw(`case when ${predicate} then 1 else 0 end`).as(IS_INDEXED)
+      query = query.select(isIndexed)
+    }
+    if (shownIf)
+      query = query.select(sql`case when ${asExpression(shownIf)} then 0 else 1 end`.as(IS_HIDDEN))
+    if (predicate ?? shownIf) query = query.select(idSelections(this.#job))
+    return (this.#shape.readsWithLock ? query.forUpdate() : query).execute()
+  }
+
+  #keep(row: IncomingRow, stored: Row | undefined): boolean {
+    if (!stored) return false
+    this.#found.set(row, stored)
+    return true
+  }
+
+  #idOf(row: Row): string {
+    return JSON.stringify(this.#job.table.primaryKey.map((_, place) => row[idName(place)]))
+  }
+
+  #notFound(attributes: readonly Attribute[]): Error {
+    return new RowNotFoundError(
+      `A row of ${this.#job.table.model.name} could not be found again by ${quoteAll(namesOf(attributes))}, ` +
+        'so nothing was written. Give the key as its column stores it, and do not update it; ' +
+        'or leave "returning" out.',
+    )
+  }
+}

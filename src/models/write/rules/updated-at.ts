@@ -1,0 +1,27 @@
+import { assignment, reference } from '../../../util/nodes.js'
+import { pendingValue } from '../../values/encode.js'
+import { assignedName, type WriteRule } from '../write.js'
+
+/** Sets `updatedAt` in updates, conflict updates and merges, unless the query sets it itself. */
+export const updatedAt: WriteRule = {
+  update(update, { options, now }) {
+    const {
+      view: { table },
+      qualifier,
+      assignments,
+      isOneOfSeveral,
+    } = update
+    const stamp = table.updatedAt
+    if (!stamp || options.silent) return update
+    const own = assignments.flatMap(
+      (one) => table.writtenAttribute(assignedName(update, one) ?? '') ?? [],
+    )
+    if ((isOneOfSeveral && own.length === 0) || own.some(({ column }) => column === stamp.column))
+      return update
+    const value = pendingValue(stamp, table.defaultOf(stamp, now))
+    return {
+      ...update,
+      assignments: [...assignments, assignment(reference(qualifier, stamp.name), value)],
+    }
+  },
+}
