@@ -1,12 +1,10 @@
 import fc from 'fast-check'
 import pg from 'pg'
-import { DataTypes, Sequelize } from 'sequelize'
+import { DataTypes } from 'sequelize'
 import { describe, expect, it } from 'vitest'
 import { speedUpDateFormat } from '../src/sequelize/dates.js'
 import { isStock } from '../src/sequelize/stock-functions.js'
 import { parseTimestamp } from '../src/util/timestamps.js'
-import { onOldestPeers } from './support/packages.js'
-import { itIf } from './support/targets.js'
 
 const { sqlite, mysql, postgres } = DataTypes as any
 const parseInPg = pg.types.getTypeParser(1184)
@@ -14,12 +12,6 @@ const date = fc.date({
   min: new Date('1000-01-01'),
   max: new Date('9999-12-31'),
   noInvalidDate: true,
-})
-
-// Before Sequelize had pool hooks, its code there was another, and the fast path stays off.
-itIf(!onOldestPeers)("knows the installed Sequelize's way to its pool", () => {
-  const { getConnection } = new Sequelize({ dialect: 'postgres' }).connectionManager
-  expect(isStock(getConnection, 'getConnection')).toBe(true)
 })
 
 describe('the fast paths for dates', () => {

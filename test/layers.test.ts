@@ -20,10 +20,10 @@ async function complaintsAbout(file: string, text: string) {
 it.each([
   ['engines/parameters.ts', '../dialect/index.js', /point down/],
   ['util/objects.ts', '../sequelize/models.js', /point down/],
-  ['models/rules/defaults.ts', '../resolve/query-level.js', /point down/],
+  ['models/write/plan.ts', '../resolve/query-level.js', /point down/],
   ['models/catalog/attribute.ts', '../index.js', /point down/],
   ['dialect/transactions/state.ts', '../execution/attempt.js', /point down/],
-  ['upsert/rows.ts', '../models/catalog/attribute.js', /Import from models\/index/],
+  ['bulk/rows.ts', '../models/catalog/attribute.js', /Import from models\/index/],
   ['models/map-query.ts', '../dialect/options/channel.js', /Import from dialect\/index/],
   ['index.ts', './dialect/driver.js', /Import from dialect\/index/],
 ])('keeps %s from importing %s, even as a type', async (file, source, complaint) => {
@@ -38,7 +38,7 @@ it.each([
 })
 
 it('lets a feature use a door', async () => {
-  expect(await complaintsAbout('upsert/rows.ts', `import { x } from '../models/index.js'`)).toBe('')
+  expect(await complaintsAbout('bulk/rows.ts', `import { x } from '../models/index.js'`)).toBe('')
 })
 
 it.each(Object.entries(ORDERS))('has a place for everything in %s', (folder, order) => {

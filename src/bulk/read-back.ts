@@ -93,7 +93,9 @@ export class ReadBack {
     written: Row | undefined,
   ): Promise<void> {
     const attributes = this.#job.table.primaryKey
-    const id = encodedIn(row, attributes).map((given, place) => written?.[idName(place)] ?? given)
+    const id = encodedIn(row, attributes).map(
+      (given, position) => written?.[idName(position)] ?? given,
+    )
     if (id.length === 0 || id.includes(undefined)) throw this.#notFound(this.#job.key.attributes)
     await this.#find(db, { attributes }, new Map([[row, id]]), ([stored]) => stored)
   }
@@ -178,7 +180,7 @@ export class ReadBack {
   }
 
   #idOf(row: Row): string {
-    return JSON.stringify(this.#job.table.primaryKey.map((_, place) => row[idName(place)]))
+    return JSON.stringify(this.#job.table.primaryKey.map((_, position) => row[idName(position)]))
   }
 
   #notFound(attributes: readonly Attribute[]): Error {

@@ -44,8 +44,8 @@ export async function writeRows(db: Kysely<LooseTables>, job: Job, work: Work): 
         !!readBack && (isPartial || !!job.shownIf || !hasKey(batch.rows[0]!, job.key))
       written.push(await shape.write(trx, job, { batch, reportsIds }))
     }
-    for (const [place, batch] of batches.entries())
-      await readBack?.read(trx, batch.rows, written[place]!)
+    for (const [position, batch] of batches.entries())
+      await readBack?.read(trx, batch.rows, written[position]!)
   }
   // One statement is all or nothing by itself. But on MySQL a condition can need a second, and on
   // Postgres a failure would abort the caller's transaction.
@@ -58,8 +58,8 @@ export async function writeRows(db: Kysely<LooseTables>, job: Job, work: Work): 
 /** A row without a key can be found again only by the id that its own statement reports. */
 function withKeylessAlone({ layout, rows }: Batch, key: UniqueKey): Batch[] {
   const groups: IncomingRow[][] = []
-  rows.forEach((row, place) => {
-    const joinsLast = place > 0 && hasKey(row, key) && hasKey(rows[place - 1]!, key)
+  rows.forEach((row, position) => {
+    const joinsLast = position > 0 && hasKey(row, key) && hasKey(rows[position - 1]!, key)
     if (joinsLast) groups.at(-1)!.push(row)
     else groups.push([row])
   })

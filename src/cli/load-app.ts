@@ -84,12 +84,14 @@ async function blameApp(subject: string, run: () => unknown): Promise<unknown> {
     await setImmediate()
     return result
   } catch (cause) {
-    const place = (cause as Error | undefined)?.stack
+    const location = (cause as Error | undefined)?.stack
       ?.split('\n')
       .find((line) => /^\s+at /.test(line) && !/node_modules|node:|<anonymous>\)/.test(line))
     const message = messageOf(cause)
     const hint = /define the data type manually/i.test(message) ? `\n${NO_METADATA}` : ''
-    throw new Error(`${subject} failed: ${message}${place ? `\n${place}` : ''}${hint}`, { cause })
+    throw new Error(`${subject} failed: ${message}${location ? `\n${location}` : ''}${hint}`, {
+      cause,
+    })
   }
 }
 

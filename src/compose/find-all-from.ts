@@ -1,4 +1,9 @@
-import type { Expression, OperationNode, RootOperationNode, SelectQueryNode } from 'kysely'
+import {
+  SelectQueryNode,
+  type Expression,
+  type OperationNode,
+  type RootOperationNode,
+} from 'kysely'
 import type { Attributes, FindOptions, Model, ModelStatic } from 'sequelize'
 import { bridgeOf, type AnyKysely } from '../dialect/index.js'
 import { relationOf, tableOf, type Attribute, type ModelTable } from '../models/index.js'
@@ -99,7 +104,8 @@ function outputNames(source: OperationNode): (string | undefined)[] {
   if (columns.some(({ attribute }) => attribute)) {
     throw new Error('findAllFrom() cannot tell the columns of this subquery. Select each by name.')
   }
-  const { selections } = unwrap(source) as Partial<SelectQueryNode>
+  const select = unwrap(source)
+  const selections = SelectQueryNode.is(select) ? select.selections : undefined
   return selections?.map(({ selection }) => nameOf(selection)) ?? [undefined]
 }
 

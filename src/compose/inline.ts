@@ -1,10 +1,10 @@
 import {
   createQueryId,
+  PrimitiveValueListNode,
+  ValueNode,
   type OperationNode,
-  type PrimitiveValueListNode,
   type RootOperationNode,
   type ValueListNode,
-  type ValueNode,
 } from 'kysely'
 import type { Bridge } from '../dialect/index.js'
 import { mapChildren, raw } from '../util/nodes.js'
@@ -17,9 +17,9 @@ export function inlineSql({ engine, subDialect }: Bridge, compiled: RootOperatio
   const statement = compile(compiled)
   const literal = (value: unknown): OperationNode => raw([engine.literal(value, statement)])
   const inline = (node: OperationNode): OperationNode => {
-    if (node.kind === 'ValueNode') return literal((node as ValueNode).value)
-    if (node.kind !== 'PrimitiveValueListNode') return mapChildren(node, inline)
-    const values = (node as PrimitiveValueListNode).values.map(literal)
+    if (ValueNode.is(node)) return literal(node.value)
+    if (!PrimitiveValueListNode.is(node)) return mapChildren(node, inline)
+    const values = node.values.map(literal)
     return { kind: 'ValueListNode', values } as ValueListNode
   }
   return compile(inline(compiled))

@@ -1,6 +1,9 @@
 import {
   expressionBuilder,
   isExpression,
+  ParensNode,
+  ReferenceNode,
+  SelectQueryNode,
   type Expression,
   type ExpressionBuilder,
   type OperationNode,
@@ -14,7 +17,7 @@ import {
   type HasExecutor,
   type KyselyOf,
 } from '../dialect/index.js'
-import { raw } from '../util/nodes.js'
+import { isAnyOf, raw } from '../util/nodes.js'
 import { kindOf } from '../util/objects.js'
 import { inlineSql } from './inline.js'
 
@@ -67,7 +70,7 @@ export function compileNested(
   node: OperationNode,
   outer: CompileOptions['outer'],
 ): RootOperationNode {
-  const hasOwnParentheses = /^(SelectQuery|Parens|Reference)Node$/.test(node.kind)
+  const hasOwnParentheses = isAnyOf(node, SelectQueryNode, ParensNode, ReferenceNode)
   const root = raw(hasOwnParentheses ? ['', ''] : ['(', ')'], [node])
   return compileForOrm(db.getExecutor(), root, outer).query
 }

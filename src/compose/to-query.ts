@@ -1,16 +1,10 @@
-import {
-  isCompilable,
-  type Compilable,
-  type CompiledQuery,
-  type RawBuilder,
-  type RawNode,
-} from 'kysely'
+import { isCompilable, RawNode, type Compilable, type CompiledQuery, type RawBuilder } from 'kysely'
 import type { QueryOptions } from 'sequelize'
 import {
   bridgeOf,
+  codeToSwitchOff,
   planOf,
   runOptionsNow,
-  without,
   type AnyKysely,
   type HasExecutor,
 } from '../dialect/index.js'
@@ -41,7 +35,7 @@ export function toQuery<
   bridge.config.vetCompiled?.(compiled, bridge.compileOptions ?? {})
   if (planOf(compiled).before) {
     throw new Error(
-      `sequelize.query() would not validate this write. Execute it with Kysely, or build it from ${without('validations')}.`,
+      `sequelize.query() would not validate this write. Execute it with Kysely, or build it from ${codeToSwitchOff('validations')}.`,
     )
   }
   if (planOf(compiled).load) {
@@ -64,7 +58,8 @@ function compile(db: HasExecutor, query: unknown): CompiledQuery {
   }
   if (
     compiled.parameters.length > 0 &&
-    (compiled.query as Partial<RawNode>).parameters?.length === 0
+    RawNode.is(compiled.query) &&
+    compiled.query.parameters.length === 0
   ) {
     throw new TypeError(
       'toQuery() cannot place the parameters of CompiledQuery.raw(). Use the sql tag.',

@@ -16,7 +16,7 @@ export { runOptionsNow, runOptionsOf } from './options/inspect.js'
 export type { CompileOptions } from './options/options.js'
 
 // Which of the models' rules a query follows.
-export { ENFORCE_ALL, isEnforcing, partsOf, without } from './options/enforce.js'
+export { ENFORCE_ALL, isEnforcing, partsOf, codeToSwitchOff } from './options/enforce.js'
 export type { Enforce } from './options/enforce.js'
 
 // Sending data along with a query.

@@ -39,13 +39,13 @@ export function quotedName({ schema, name }: TableName): string {
   return names.map((one) => `"${one.replaceAll('"', '""')}"`).join('.')
 }
 
-/** The rows of each table, where each row gives its table's place in the list. */
-export function rowsByPlace<R extends { readonly place: string | number }>(
+/** The rows of each table, where each row gives its table's `ordinal` in the list. */
+export function rowsByOrdinal<R extends { readonly ordinal: string | number }>(
   tables: readonly TableName[],
   rows: readonly R[],
 ): R[][] {
-  const groups = groupBy(rows, ({ place }) => Number(place))
-  return tables.map((_, place) => groups.get(place) ?? [])
+  const groups = groupBy(rows, ({ ordinal }) => Number(ordinal))
+  return tables.map((_, ordinal) => groups.get(ordinal) ?? [])
 }
 
 /** For an engine that is asked about one schema at a time. `read` gives a way to look a table up. */

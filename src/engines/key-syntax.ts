@@ -30,7 +30,7 @@ export interface KeySyntax {
   /** Tests whether a column is one of these integers, which are given as digits. */
   among(column: OperationNode, integers: readonly string[]): OperationNode
   /**
-   * A table of the keys and their places in the list, named `keys`. An empty select from
+   * A table of the keys and their positions in the list, named `keys`. An empty select from
    * their column lends them its type and collation, so that they compare as in a join.
    */
   table(list: readonly unknown[], origin: KeyColumn, keys: OperationNode): OperationNode
@@ -67,12 +67,12 @@ export interface OrderedIndex {
 /** The name of the table for the association's key, or for a further column of the parents. */
 export const keysTable = (position: number): string => `include_keys${position || ''}`
 export const KEY_VALUE = 'include_value'
-export const KEY_PLACE = 'include_place'
+export const KEY_POSITION = 'include_position'
 
 const MEGABYTE = 2 ** 20
 const AS_TEXT = ['cast(', ' as text)']
 const value = identifier(KEY_VALUE)
-const place = identifier(KEY_PLACE)
+const position = identifier(KEY_POSITION)
 
 const sql = (texts: readonly string[], ...parts: OperationNode[]): OperationNode =>
   raw(texts, parts)
@@ -97,11 +97,11 @@ function afterEmptySelect(
   rows: OperationNode,
 ): OperationNode {
   const [table, column] = nodesOf(origin)
-  const empty = sql`select 0 as ${place}, ${column} as ${value} from ${table} where 1 = 0`
+  const empty = sql`select 0 as ${position}, ${column} as ${value} from ${table} where 1 = 0`
   return sql`(${empty} union all ${rows}) as ${keys}`
 }
 
-/** Each key after its place, such as `(0, ?), (1, ?)`. */
+/** Each key after its position, such as `(0, ?), (1, ?)`. */
 function numbered(
   nodes: readonly OperationNode[],
   [before, after]: Template,
@@ -126,8 +126,8 @@ const postgres: KeySyntax = {
   table(list, origin, keys) {
     const [table, column] = nodesOf(origin)
     const typed = sql`coalesce(${valueNode(arrayText(list))}, array(select ${column} from ${table} where false))`
-    const rows = sql`unnest(${typed}) with ordinality as ${keys} (${value}, ${place})`
-    return sql`(select ${value}, ${place} - 1 as ${place} from ${rows}) as ${keys}`
+    const rows = sql`unnest(${typed}) with ordinality as ${keys} (${value}, ${position})`
+    return sql`(select ${value}, ${position} - 1 as ${position} from ${rows}) as ${keys}`
   },
   hasWindows: () => true,
   findIndex(_, { table, key, order, parent }) {
@@ -222,7 +222,7 @@ const mssql: KeySyntax = {
     afterEmptySelect(
       origin,
       keys,
-      sql`select * from ${valuesList(list)} as ${keys} (${place}, ${value})`,
+      sql`select * from ${valuesList(list)} as ${keys} (${position}, ${value})`,
     ),
   hasWindows: () => true,
 }

@@ -1,11 +1,6 @@
 import type { Sequelize } from 'sequelize'
 import type { RawConnection } from '../sequelize/internals.js'
-import {
-  borrowConnection,
-  destroyConnection,
-  explainTimeout,
-  returnConnection,
-} from '../sequelize/pool.js'
+import { borrowConnection, destroyConnection, returnConnection } from '../sequelize/pool.js'
 import { BorrowedConnection } from './borrowed-connection.js'
 import type { ConnectionSource } from './engine.js'
 
@@ -19,12 +14,7 @@ interface PoolingRules {
 export function pooledSource(sequelize: Sequelize, rules: PoolingRules = {}): ConnectionSource {
   return {
     async borrow(purpose) {
-      let raw: RawConnection
-      try {
-        raw = await borrowConnection(sequelize, purpose === 'replica')
-      } catch (error) {
-        throw explainTimeout(sequelize, error as Error)
-      }
+      const raw = await borrowConnection(sequelize, purpose === 'replica')
       return new BorrowedConnection(raw, {
         giveBack(isBroken) {
           if (!isBroken && !rules.isUnfit?.(raw)) return returnConnection(sequelize, raw)

@@ -23,16 +23,9 @@ export { tableOf, type ModelTable } from './catalog/model-table.js'
 
 // What a query may see of a model, and scopes and associations as SQL conditions.
 export { shownBy } from './view/attributes.js'
-export {
-  modelAfter,
-  writeAny,
-  writeExists,
-  writeRequired,
-  writeTarget,
-  type AliasedModel,
-} from './view/conditions.js'
+export { modelAfter, writeAny, writeExists, writeRequired, writeTarget } from './view/conditions.js'
 export { nodeWriter } from './view/scope-nodes.js'
-export { SqlWriter } from './view/sql-writer.js'
+export { SqlWriter, type AliasedModel } from './view/sql-writer.js'
 export { ModelView } from './view/view.js'
 
 // The write plan, for a call that makes its statements only afterwards.

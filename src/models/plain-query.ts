@@ -1,9 +1,9 @@
-import type {
-  AliasNode,
+import {
   CommonTableExpressionNameNode,
-  CompiledQuery,
-  OperationNode,
   TableNode,
+  type AliasNode,
+  type CompiledQuery,
+  type OperationNode,
 } from 'kysely'
 import { isEnforcing, noteOf, planOf, takeCompileOptions } from '../dialect/index.js'
 import { childrenOf, descendantsOf, isNode, mapChildren, nameOf } from '../util/nodes.js'
@@ -13,8 +13,8 @@ import { keysOfRealName, vetRealName, type NameContext } from './resolve/real-na
 
 /** Whether a query has anything to map: a model's key as a table, or a finder's SQL. */
 export function namesModel(node: OperationNode, catalog: Catalog): boolean {
-  if (node.kind === 'TableNode') {
-    const { schema, identifier } = (node as TableNode).table
+  if (TableNode.is(node)) {
+    const { schema, identifier } = node.table
     return (
       catalog.has(identifier.name) || (!!schema && catalog.has(`${schema.name}.${identifier.name}`))
     )
@@ -40,8 +40,7 @@ export function needsVetting(node: OperationNode, context: NameContext): boolean
   const real = enforces === false ? [] : realTablesIn(node, context)
   if (enforces || real.length === 0) return real.length > 0
   const otherNames = descendantsOf(node).flatMap((one) => {
-    if (one.kind === 'CommonTableExpressionNameNode')
-      return nameOf((one as CommonTableExpressionNameNode).table)
+    if (CommonTableExpressionNameNode.is(one)) return nameOf(one.table)
     const { kind, node: inner } = one as AliasNode
     return kind === 'AliasNode' && nameOf(inner) !== nameOf(one) ? nameOf(one) : []
   })

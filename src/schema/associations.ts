@@ -19,8 +19,8 @@ export function associationLines(tables: readonly SchemaTable[]): string[] {
       }),
   )
   if (described.every((lines) => lines.length === 0)) return []
-  return described.flatMap((lines, place) => {
-    const key = propertyName(tables[place]!.key)
+  return described.flatMap((lines, position) => {
+    const key = propertyName(tables[position]!.key)
     return lines.length > 0 ? [`${key}: {`, ...lines, '}'] : `${key}: Record<never, never>`
   })
 }

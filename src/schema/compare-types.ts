@@ -90,7 +90,9 @@ function isShorter(
   const longest = own.labels
     ? Math.max(...own.labels.map((label) => [...label].length))
     : own.family === 'uuid' && UUID_LENGTH
-  return (longest ? [longest] : capacityOf(own, engine)).some((size, place) => size > held[place]!)
+  return (longest ? [longest] : capacityOf(own, engine)).some(
+    (size, position) => size > held[position]!,
+  )
 }
 
 /** Numbers that a column's type must reach, to hold every value of a model's type. */

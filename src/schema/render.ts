@@ -19,13 +19,13 @@ export function renderTypes(
   const typesUsed: string[] = []
   const used = (type: string): string => (typesUsed.push(type), type)
 
-  const entries = tables.map(({ key, table }, place) => {
+  const entries = tables.map(({ key, table }, position) => {
     const modelClass = classes.get(table.model)
-    const stored = withDeclarations(names[place]!, table, modelClass)
+    const stored = withDeclarations(names[position]!, table, modelClass)
     const type = runsAccessors ? withAccessors(stored, table, modelClass) : stored
     return `${propertyName(key)}: ${used(type)}`
   })
-  const interfaces = tables.map((subject, place) => {
+  const interfaces = tables.map((subject, position) => {
     const { table, realName } = subject
     const columns = table.stored.flatMap((attribute) => {
       const { comment } = attribute.definition
@@ -33,7 +33,7 @@ export function renderTypes(
       return comment ? [docComment(String(comment)), line] : line
     })
     const about = `The model ${table.model.name}, in the table ${displayName(realName)}.`
-    return `${docComment(about)}\n${interfaceOf(names[place]!, columns)}`
+    return `${docComment(about)}\n${interfaceOf(names[position]!, columns)}`
   })
 
   const associations = associationLines(tables)

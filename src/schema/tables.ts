@@ -53,7 +53,10 @@ export function schemaOf(source: AnyKysely | Sequelize, caller: string): AppSche
 export async function withStoredTables(app: AppSchema): Promise<AppSchema> {
   const names = app.tables.map(({ realName }) => realName)
   const stored = await engineSchemaOf(app.sequelize).readTables(app.db, names)
-  return { ...app, tables: app.tables.map((one, place) => ({ ...one, stored: stored[place] })) }
+  return {
+    ...app,
+    tables: app.tables.map((one, position) => ({ ...one, stored: stored[position] })),
+  }
 }
 
 export function storedColumnOf(

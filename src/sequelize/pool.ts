@@ -3,30 +3,21 @@ import type { Timeout } from '../util/lock.js'
 import { ignore } from '../util/promises.js'
 import { withCallerStack } from './errors.js'
 import { internalsOf, type RawConnection, type ServerConfig } from './internals.js'
-import { isStock } from './stock-functions.js'
 
-/** Pass its error through {@link explainTimeout}. */
-export function borrowConnection(sequelize: Sequelize, replica: boolean): Promise<RawConnection> {
-  const manager = internalsOf(sequelize).connectionManager
+export async function borrowConnection(
+  sequelize: Sequelize,
+  replica: boolean,
+): Promise<RawConnection> {
   const request = replica ? { type: 'SELECT' } : { type: 'RAW', useMaster: true }
-  return onlyAsksPool(sequelize)
-    ? manager.pool.acquire(request.type, request.useMaster)
-    : manager.getConnection(request)
-}
-
-/**
- * Whether `getConnection` would do nothing but ask the pool, which is quicker done directly. Tracing
- * libraries wrap it, `close()` replaces it, and its first call reads the server's version.
- */
-function onlyAsksPool(sequelize: Sequelize): boolean {
-  const { connectionManager, options } = internalsOf(sequelize)
-  const { beforePoolAcquire, afterPoolAcquire } = options.hooks
-  if (beforePoolAcquire?.length || afterPoolAcquire?.length) return false
-  return options.databaseVersion !== 0 && isStock(connectionManager.getConnection, 'getConnection')
+  try {
+    return await internalsOf(sequelize).connectionManager.getConnection(request)
+  } catch (error) {
+    throw explainTimeout(sequelize, error as Error)
+  }
 }
 
 /** The pool says only "Operation timeout". The error gets Sequelize's class, and keeps that text. */
-export function explainTimeout(sequelize: Sequelize, thrown: Error): Error {
+function explainTimeout(sequelize: Sequelize, thrown: Error): Error {
   const { connectionManager, constructor } = internalsOf(sequelize)
   const { ConnectionAcquireTimeoutError } = constructor
   const isFromPool =

@@ -15,7 +15,7 @@ export function serverMajorVersion(sequelize: Sequelize): number {
 export function isServerBefore(sequelize: Sequelize, ...wanted: number[]): boolean {
   const version = String(internalsOf(sequelize).options.databaseVersion)
   const own = version.split('.').map((part) => parseInt(part))
-  const difference = wanted.map((part, place) => (own[place] ?? 0) - part).find(Boolean) ?? 0
+  const difference = wanted.map((part, position) => (own[position] ?? 0) - part).find(Boolean) ?? 0
   return own[0]! > 0 && difference < 0
 }
 

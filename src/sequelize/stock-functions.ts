@@ -10,7 +10,6 @@ const FINGERPRINTS = {
   'mysql DATETIME': '544da5ab13b28a32',
   'mysql DATE': '90d16c3df9915ddd',
   'mysql typeCast': '55c87424dfae5cae',
-  getConnection: 'cb03de019b103784',
   'DATE sanitizer': '3dbf06f225d2139b',
   'postgres DATE sanitizer': '312d49ef019b9b58',
 } as const

@@ -1,19 +1,24 @@
 import {
   AggregateFunctionNode,
+  AndNode,
+  BinaryOperationNode,
   FunctionNode,
+  MatchedNode,
+  OperatorNode,
+  ParensNode,
+  PrimitiveValueListNode,
+  RawNode,
+  ReferenceNode,
+  SelectQueryNode,
+  ValueListNode,
+  ValueNode,
   type AliasNode,
-  type BinaryOperationNode,
   type ColumnNode,
   type ColumnUpdateNode,
   type IdentifierNode,
   type OperationNode,
-  type PrimitiveValueListNode,
-  type RawNode,
-  type ReferenceNode,
   type SelectionNode,
   type TableNode,
-  type ValueListNode,
-  type ValueNode,
   type WhereNode,
 } from 'kysely'
 import { extended } from './objects.js'
@@ -65,9 +70,9 @@ export function raw(
 
 /** The items of a list, as nodes even where Kysely keeps bare values. Undefined for any other node. */
 export function itemsOf(node: OperationNode): readonly OperationNode[] | undefined {
-  if (node.kind === 'ValueListNode') return (node as ValueListNode).values
-  if (node.kind !== 'PrimitiveValueListNode') return undefined
-  return (node as PrimitiveValueListNode).values.map((value) => valueNode(value))
+  if (ValueListNode.is(node)) return node.values
+  if (!PrimitiveValueListNode.is(node)) return undefined
+  return node.values.map((value) => valueNode(value))
 }
 
 /** Puts one operand between each two texts. */
@@ -126,25 +131,25 @@ export function whereWith(
 }
 
 function bindsTightly(node: OperationNode): boolean {
-  if (node.kind !== 'AndNode' && node.kind !== 'BinaryOperationNode') {
-    return (
-      /^(Parens|Reference|Value|PrimitiveValueList|ValueList|SelectQuery|Matched)Node$/.test(
-        node.kind,
-      ) || isComparison(node)
-    )
-  }
-  return childrenOf(node).every(bindsTightly)
-}
-
-/** On MySQL, `||` is an `or`. */
-function isComparison(node: OperationNode): boolean {
-  return node.kind === 'OperatorNode' && (node as { operator?: string }).operator !== '||'
+  if (AndNode.is(node) || BinaryOperationNode.is(node)) return childrenOf(node).every(bindsTightly)
+  // On MySQL, `||` is an `or`.
+  if (OperatorNode.is(node)) return node.operator !== '||'
+  return isAnyOf(
+    node,
+    ParensNode,
+    ReferenceNode,
+    ValueNode,
+    PrimitiveValueListNode,
+    ValueListNode,
+    SelectQueryNode,
+    MatchedNode,
+  )
 }
 
 /** Looks through `sql.ref()`, `sql.val()`, `sql.table()` and a template that holds one node. */
 export function unwrap(node: OperationNode): OperationNode {
-  if (node.kind !== 'RawNode') return node
-  const { sqlFragments, parameters } = node as RawNode
+  if (!RawNode.is(node)) return node
+  const { sqlFragments, parameters } = node
   const isBare = parameters.length === 1 && sqlFragments.every((text) => text.trim() === '')
   return isBare ? unwrap(parameters[0]!) : node
 }
@@ -205,4 +210,12 @@ export function nameOf(node: OperationNode): string | undefined {
 /** The function that a node calls, if it is a call. */
 export function calledName(node: OperationNode): string | undefined {
   return FunctionNode.is(node) || AggregateFunctionNode.is(node) ? node.func : undefined
+}
+
+/** For example, `isAnyOf(node, AndNode, OrNode)`. */
+export function isAnyOf(
+  node: OperationNode,
+  ...types: { is(node: OperationNode): boolean }[]
+): boolean {
+  return types.some((type) => type.is(node))
 }

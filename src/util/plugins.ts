@@ -13,7 +13,8 @@ export function tableAfter(
 ): SchemableIdentifierNode | undefined {
   const node = SelectQueryNode.createFrom([TableNode.create(table)])
   const result = plugin.transformQuery({ node, queryId: createQueryId() }) as SelectQueryNode
-  return (result.from?.froms[0] as Partial<TableNode> | undefined)?.table
+  const [from] = result.from?.froms ?? []
+  return from && TableNode.is(from) ? from.table : undefined
 }
 
 /** Also goes by name, since Kysely 0.28's ES module and CommonJS builds have their own classes. */

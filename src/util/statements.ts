@@ -1,15 +1,16 @@
-import type {
+import {
   AndNode,
   DeleteQueryNode,
-  InsertQueryNode,
-  ListNode,
   MatchedNode,
-  MergeQueryNode,
-  OperationNode,
+  QueryNode,
   RawNode,
-  SelectQueryNode,
-  UpdateQueryNode,
-  WhenNode,
+  type InsertQueryNode,
+  type ListNode,
+  type MergeQueryNode,
+  type OperationNode,
+  type SelectQueryNode,
+  type UpdateQueryNode,
+  type WhenNode,
 } from 'kysely'
 import { conjunction, descendantsOf, nameOf } from './nodes.js'
 
@@ -19,7 +20,7 @@ export type StatementNode =
 export type UpdateOrDelete = UpdateQueryNode | DeleteQueryNode
 
 export function isStatement(node: OperationNode): node is StatementNode {
-  return node.kind.endsWith('QueryNode')
+  return QueryNode.is(node)
 }
 
 export function targetsOf(node: UpdateOrDelete): readonly OperationNode[] {
@@ -44,20 +45,21 @@ export function declarationOf(
 }
 
 export function matchOf({ condition }: WhenNode): MatchedNode {
-  return descendantsOf(condition).find(({ kind }) => kind === 'MatchedNode') as MatchedNode
+  return descendantsOf(condition).find((node) => MatchedNode.is(node))!
 }
 
 /** Adds a condition to a merge's `when`, whose leading `matched` cannot go in parentheses. */
 export function whenWith(when: WhenNode, added: OperationNode): WhenNode {
-  const { left = when.condition, right } = when.condition as Partial<AndNode>
+  const { left, right } = AndNode.is(when.condition)
+    ? when.condition
+    : { left: when.condition, right: undefined }
   const condition: AndNode = { kind: 'AndNode', left, right: conjunction(right, [added]) }
   return { ...when, condition }
 }
 
 /** True for a delete, also as the action of a merge, which Kysely keeps as raw SQL. */
 export function isDeletion(node: OperationNode | undefined): boolean {
-  const text = (node as Partial<RawNode> | undefined)?.sqlFragments?.[0]
-  return node?.kind === 'DeleteQueryNode' || text === 'delete'
+  return !!node && (RawNode.is(node) ? node.sqlFragments[0] === 'delete' : DeleteQueryNode.is(node))
 }
 
 /** MySQL's `replace into` and SQLite's `insert or replace` delete the rows that they collide with. */

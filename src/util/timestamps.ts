@@ -1,8 +1,6 @@
 const TIMESTAMP =
   /^[1-9]\d{3}-(0[1-9]|1[0-2])-(0[1-9]|[12]\d|3[01]) ([01]\d|2[0-3]):[0-5]\d:[0-5]\d(\.\d{1,6})? ?[+-][01]\d(:[0-5]\d)?$/
 
-const DAYS_FROM_YEAR_0_TO_1970 = 719_468
-
 /** Reads `2024-01-31 23:58:59.087 +05:45` and Postgres's shorter form. Undefined for anything else. */
 export function parseTimestamp(text: string): Date | undefined {
   if (!TIMESTAMP.test(text)) return undefined
@@ -13,26 +11,23 @@ export function parseTimestamp(text: string): Date | undefined {
   for (let at = 20, scale = 100; at < sign && at < 23 && text[at] !== ' '; at++, scale /= 10) {
     milliseconds += (text.charCodeAt(at) - 48) * scale
   }
-  const days = daysSince1970(
-    pairAt(text, 0) * 100 + pairAt(text, 2),
-    pairAt(text, 5),
-    pairAt(text, 8),
+  const year = pairAt(text, 0) * 100 + pairAt(text, 2)
+  const minutes = pairAt(text, 14) + (text[sign] === '-' ? offset : -offset)
+  return new Date(
+    Date.UTC(
+      year,
+      pairAt(text, 5) - 1,
+      pairAt(text, 8),
+      pairAt(text, 11),
+      minutes,
+      pairAt(text, 17),
+      milliseconds,
+    ),
   )
-  const minutes =
-    (days * 24 + pairAt(text, 11)) * 60 + pairAt(text, 14) + (text[sign] === '-' ? offset : -offset)
-  return new Date((minutes * 60 + pairAt(text, 17)) * 1000 + milliseconds)
 }
 
 function pairAt(text: string, at: number): number {
   return (text.charCodeAt(at) - 48) * 10 + text.charCodeAt(at + 1) - 48
-}
-
-/** Cheaper than `Date.UTC`. Years are counted from March, which puts the leap day last. */
-function daysSince1970(year: number, month: number, day: number): number {
-  const years = month > 2 ? year : year - 1
-  const leapDays = Math.floor(years / 4) - Math.floor(years / 100) + Math.floor(years / 400)
-  const daysBeforeMonth = Math.floor((153 * ((month + 9) % 12) + 2) / 5)
-  return years * 365 + leapDays + daysBeforeMonth + day - 1 - DAYS_FROM_YEAR_0_TO_1970
 }
 
 /** False for a subclass of `Date` too. */

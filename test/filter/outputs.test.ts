@@ -47,7 +47,7 @@ onEveryEngine('filter outputs', (database) => {
   itIf(database.family === 'postgres')('follows withSchema into its subqueries', async () => {
     const request = shop.filter().parseQueryString('tags.label=new&team.name=ASC')
     const query = request.applyTo(shop.db.withSchema('public').selectFrom('customer').select('id'))
-    expect(query.compile().sql).toContain('from "public"."taggings"')
+    expect(query.compile().sql).toContain('join "public"."taggings"')
     expect(await ids(query)).toEqual([2, 1])
   })
 

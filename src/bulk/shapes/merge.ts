@@ -140,12 +140,12 @@ function throughTemporaryTable(job: Job, merge: MergeQueryNode): Expression<unkn
 function excludedRows(job: Job, { layout, rows }: Batch): OperationNode {
   const { table } = job
   // A list of values types a column of nothing but nulls as an int, which a date refuses.
-  const places = [...layout.columns.keys()].filter((place) =>
-    rows.some(({ encoded }) => !isNull(encoded[place])),
+  const positions = [...layout.columns.keys()].filter((position) =>
+    rows.some(({ encoded }) => !isNull(encoded[position])),
   )
-  const given = places.map((place) => layout.columns[place]!)
+  const given = positions.map((position) => layout.columns[position]!)
   const tuples = rows.map(({ encoded }) => {
-    const cells = places.map((place) => cellOf(layout.columns[place]!, encoded[place]))
+    const cells = positions.map((position) => cellOf(layout.columns[position]!, encoded[position]))
     return around(['(', ')'], cells.length > 0 ? joined(cells, ', ') : raw(['0']))
   })
   const typed = selectFromTable(job)

@@ -33,8 +33,8 @@ export async function checkUniqueIndex(
   const realName = job.view.name
   const wanted = key.attributes.map(({ column }) => column.toLowerCase())
   const indexes = (await realIndexesOf(db, job)).map(({ parts, expressions }) =>
-    parts.map((part, place): Part => {
-      const expression = expressions?.[place]?.toLowerCase()
+    parts.map((part, position): Part => {
+      const expression = expressions?.[position]?.toLowerCase()
       return expression ? { expression } : { column: part?.column.toLowerCase() }
     }),
   )

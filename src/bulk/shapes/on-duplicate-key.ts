@@ -47,8 +47,8 @@ export const mysqlShape: Shape = {
       throw isGuardError(error) ? otherKeyError(job, error) : error
     })
     if (usesVariable) await run(db, job, raw([`set ${VARIABLE} = null`]))
-    const place = job.table.primaryKey.findIndex(({ definition }) => definition.autoIncrement)
-    return place >= 0 && insertId ? [{ [idName(place)]: insertId }] : []
+    const position = job.table.primaryKey.findIndex(({ definition }) => definition.autoIncrement)
+    return position >= 0 && insertId ? [{ [idName(position)]: insertId }] : []
   },
 }
 

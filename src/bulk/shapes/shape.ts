@@ -79,7 +79,7 @@ export function plannedTable({ view, name }: Job): TableNode {
 /** For a select of no rows, which lends its columns' real types, whatever the model says. */
 export function selectFromTable(job: Job): SelectQueryBuilder<LooseTables, string, object> {
   const table = sql`${asExpression(plannedTable(job))}`.as(job.name)
-  return expressionBuilder<LooseTables, never>().selectFrom(table) as never
+  return expressionBuilder<LooseTables, never>().selectFrom(table)
 }
 
 /** Runs one of the job's statements, past the plugins' `transformQuery`. */
@@ -108,13 +108,13 @@ export async function realIndexesOf(db: Kysely<LooseTables>, job: Job): Promise<
   return indexes!.filter(({ isDeferrable, isConstraint }) => !isDeferrable && !isConstraint)
 }
 
-export function idName(place: number): string {
-  return `upsertid${place}`
+export function idName(position: number): string {
+  return `upsertid${position}`
 }
 
 /** The primary key of the row that goes by `qualifier`, exact and not decoded. */
 export function idSelections(job: Job, qualifier = job.name): AliasedExpression<unknown, string>[] {
-  return job.table.primaryKey.map((attribute, place) => {
+  return job.table.primaryKey.map((attribute, position) => {
     const column = reference(tableNode(qualifier), attribute.name)
     // The second part keeps a bare column from being decoded as its attribute.
     const id = joined(
@@ -127,7 +127,7 @@ export function idSelections(job: Job, qualifier = job.name): AliasedExpression<
       ],
       '',
     )
-    return sql`${asExpression(id)}`.as(idName(place))
+    return sql`${asExpression(id)}`.as(idName(position))
   })
 }
 

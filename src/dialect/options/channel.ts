@@ -9,7 +9,13 @@
 // Options that act when a statement runs need no note: `OptionsExecutor` sets them on the
 // connection. It also shows the others to `bridgeOf`, for code that has a Kysely but no query.
 
-import type { CompiledQuery, OperationNode, QueryResult, SelectModifierNode } from 'kysely'
+import {
+  QueryNode,
+  type CompiledQuery,
+  type OperationNode,
+  type QueryResult,
+  type SelectModifierNode,
+} from 'kysely'
 import { extended, type Row } from '../../util/objects.js'
 import type { CompileOptions } from './options.js'
 
@@ -53,7 +59,7 @@ export function noteOf<Own = Note>(node: OperationNode | undefined): Partial<Own
 
 /** Puts options in a query's end modifiers, so that they still hold when it is nested in another. */
 export function withCompileOptions<T extends OperationNode>(node: T, options: CompileOptions): T {
-  if (!/^(Select|Insert|Update|Delete|Merge)QueryNode$/.test(node.kind)) return node
+  if (!QueryNode.is(node)) return node
   const { endModifiers = [] } = node as { endModifiers?: Modifiers }
   const note = noteNode({ options })
   const modifier =

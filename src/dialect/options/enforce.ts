@@ -44,6 +44,6 @@ export function isEnforcing(parts: EnforceParts = {}): boolean | undefined {
 }
 
 /** For an error message: the code that switches one part off. */
-export function without(part: keyof EnforceParts): string {
+export function codeToSwitchOff(part: keyof EnforceParts): string {
   return `withOptions(db, { enforce: { ${part}: false } })`
 }

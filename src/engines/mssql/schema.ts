@@ -1,11 +1,11 @@
 import { sql } from 'kysely'
 import type { EngineSchema, StoredColumn } from '../engine-schema.js'
-import { ask, rowsByPlace } from '../introspection.js'
+import { ask, rowsByOrdinal } from '../introspection.js'
 import { integerBytes, parseSqlType, usualKind, type Family, type ValueKind } from '../sql-types.js'
 import { wantedMssqlTables } from './indexes.js'
 
 interface ColumnRow {
-  readonly place: number
+  readonly ordinal: number
   readonly kind: string
   readonly name: string
   readonly type: string
@@ -29,7 +29,7 @@ const KINDS: Readonly<Partial<Record<Family, ValueKind>>> = {
 
 export const mssqlSchema: EngineSchema = {
   async readTables(db, tables) {
-    const query = sql<ColumnRow>`select wanted.place, rtrim(o.type) as kind, c.name,
+    const query = sql<ColumnRow>`select wanted.ordinal, rtrim(o.type) as kind, c.name,
         coalesce(type_name(c.system_type_id), type_name(c.user_type_id)) as "type",
         c.max_length as "length", c."precision" as digits, c.scale, c.is_nullable as nullable,
         case when c.default_object_id <> 0 or c.is_identity = 1 then 1 else 0 end as filled,
@@ -39,7 +39,7 @@ export const mssqlSchema: EngineSchema = {
       join sys.objects as o on o.object_id = object_id(wanted.name)
       join sys.columns as c on c.object_id = o.object_id
       order by c.column_id`
-    return rowsByPlace(tables, await ask(db, query)).map(
+    return rowsByOrdinal(tables, await ask(db, query)).map(
       (rows) => rows[0] && { isView: rows[0].kind === 'V', columns: rows.map(columnOf) },
     )
   },

@@ -66,20 +66,15 @@ export function typeCastShortcut(sequelize: Sequelize): TypeCastShortcut {
   const readsDaysAlike = (config: Mysql2Config): boolean =>
     isStock(declaredParser('mysql', 'DATEONLY'), 'mysql DATE') && read(config, SAMPLE_DAY) === DAY
 
-  /** Only a guess at the next result: it decides when `readsTimesAlike` is asked, not its answer. */
-  let expectsTimes = false
-
   return (config, command) => {
-    // These two checks are the slow ones, so they are made now, while the server is at work.
     if (!hasOrmDecoding(config)) return
-    const earlyAnswer = expectsTimes ? readsTimesAlike(config) : undefined
 
     const canSkip = (types: readonly string[]): boolean => {
       const others = types.filter((type) => type !== 'DATETIME' && type !== 'DATE')
       return (
         !types.includes(UNKNOWN) &&
         !hasMysqlParser(sequelize, others) &&
-        (!types.includes('DATETIME') || (earlyAnswer ?? readsTimesAlike(config))) &&
+        (!types.includes('DATETIME') || readsTimesAlike(config)) &&
         (!types.includes('DATE') || readsDaysAlike(config))
       )
     }
@@ -90,9 +85,7 @@ export function typeCastShortcut(sequelize: Sequelize): TypeCastShortcut {
       undo?.()
       const { options } = command
       const types = fields?.map(({ columnType }) => TYPE_NAMES[columnType] ?? UNKNOWN)
-      if (!options || !types) return
-      expectsTimes = types.includes('DATETIME')
-      if (!canSkip(types)) return
+      if (!options || !types || !canSkip(types)) return
       // mysql2 builds its row parser right after this event, and prefers the connection's callback.
       const { typeCast } = config
       const { dateStrings } = options

@@ -5,13 +5,13 @@ import { parseIndexPart } from '../index-parts.js'
 import {
   ask,
   quotedName,
-  rowsByPlace,
+  rowsByOrdinal,
   type TableReader,
   type UniqueIndex,
 } from '../introspection.js'
 
 interface PartRow {
-  readonly place: string
+  readonly ordinal: string
   readonly index: string
   readonly part: string
   readonly predicate: string | null
@@ -20,19 +20,19 @@ interface PartRow {
   readonly equal: string | null
 }
 
-/** `wanted(place, id)`. Each table is looked up as a query would, along the search path. */
+/** `wanted(ordinal, id)`. Each table is looked up as a query would, along the search path. */
 export function wantedPostgresTables(tables: readonly TableName[]): RawBuilder<unknown> {
-  return sql`(select (place - 1)::text as place, to_regclass(name) as id
-    from unnest(${tables.map(quotedName)}::text[]) with ordinality as given(name, place)) as wanted`
+  return sql`(select (ordinal - 1)::text as ordinal, to_regclass(name) as id
+    from unnest(${tables.map(quotedName)}::text[]) with ordinality as given(name, ordinal)) as wanted`
 }
 
 export const readPostgresIndexes: TableReader<UniqueIndex[]> = async (db, tables) => {
-  const query = sql<PartRow>`select place, indexrelid::text as "index", indimmediate::text as immediate,
+  const query = sql<PartRow>`select ordinal, indexrelid::text as "index", indimmediate::text as immediate,
       to_jsonb(pg_index) ->> 'indnullsnotdistinct' as equal,
       pg_get_indexdef(indexrelid, part, true) as part, pg_get_expr(indpred, indrelid) as predicate
     from ${wantedPostgresTables(tables)}, pg_index, generate_series(1, indnkeyatts) as part
     where indrelid = wanted.id and indisunique and indisvalid`
-  return rowsByPlace(tables, await ask(db, query)).map((rows) =>
+  return rowsByOrdinal(tables, await ask(db, query)).map((rows) =>
     [...groupBy(rows, ({ index }) => index).values()].map((own) => ({
       parts: own.map(({ part }) => parseIndexPart(part)),
       predicate: own[0]!.predicate ?? undefined,

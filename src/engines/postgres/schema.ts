@@ -1,12 +1,12 @@
 import { sql } from 'kysely'
 import { declaredParser, pgParser } from '../../sequelize/type-parsers.js'
 import type { EngineSchema, StoredColumn } from '../engine-schema.js'
-import { ask, rowsByPlace } from '../introspection.js'
+import { ask, rowsByOrdinal } from '../introspection.js'
 import { kindGivenBy, parseSqlType, usualKind } from '../sql-types.js'
 import { wantedPostgresTables } from './indexes.js'
 
 interface ColumnRow {
-  readonly place: string
+  readonly ordinal: string
   /** Null for a table without columns. */
   readonly name: string | null
   readonly type: string
@@ -40,7 +40,7 @@ const PARSED_ARRAYS =
 export const postgresSchema: EngineSchema = {
   async readTables(db, tables) {
     // A domain stands for the type under it, and brings its own default and `not null`.
-    const query = sql<ColumnRow>`select place, attname::text as name,
+    const query = sql<ColumnRow>`select ordinal, attname::text as name,
         format_type(base.oid, case when own.typtype = 'd' then own.typtypmod else atttypmod end) as type,
         (select json_agg(enumlabel order by enumsortorder)::text from pg_enum
           where enumtypid in (base.oid, base.typelem)) as labels,
@@ -56,7 +56,7 @@ export const postgresSchema: EngineSchema = {
       left join pg_type as own on own.oid = atttypid
       left join pg_type as base on base.oid = case when own.typtype = 'd' then own.typbasetype else own.oid end
       order by attnum`
-    return rowsByPlace(tables, await ask(db, query)).map((rows) => {
+    return rowsByOrdinal(tables, await ask(db, query)).map((rows) => {
       const columns = rows.filter(({ name }) => name !== null).map(columnOf)
       return rows[0] && { isView: rows[0].traits.includes('view'), columns }
     })

@@ -2,7 +2,7 @@ import type { Row } from '../../util/objects.js'
 import { fromCallback, type Callback } from '../../util/promises.js'
 import { connectionState } from '../connection-state.js'
 import { StatementCache } from '../statement-cache.js'
-import type { Place } from './writer-queue.js'
+import type { QueueTicket } from './writer-queue.js'
 
 export interface RunSummary {
   readonly lastID: number
@@ -53,7 +53,7 @@ export interface OpenStatements {
 export const stateOfHandle = connectionState<{
   isReady: boolean
   /** Where the Sequelize transaction on this handle stands in the file's queue of writers. */
-  place: Place
+  ticket: QueueTicket
   open: OpenStatements
 }>
 

@@ -76,7 +76,7 @@ export class SqliteSource implements ConnectionSource {
   }
 
   beforeWrite(raw: RawConnection): Promise<void> | undefined {
-    return stateOfHandle(raw).place?.beforeWrite()
+    return stateOfHandle(raw).ticket?.beforeWrite()
   }
 
   async #holds(condition: string): Promise<boolean> {
@@ -149,9 +149,9 @@ export class SqliteSource implements ConnectionSource {
   async #turnFor(raw: RawConnection, begin: string): Promise<Unlock> {
     if (this.#inMemory) return await this.#sharedHandle.lock.acquire()
     if (!begin.includes('DEFERRED')) return await this.#writers.acquireAsWriter()
-    const place = await this.#writers.acquireAsReader()
-    stateOfHandle(raw).place = place
-    return place.unlock
+    const ticket = await this.#writers.acquireAsReader()
+    stateOfHandle(raw).ticket = ticket
+    return ticket.unlock
   }
 
   async #finish(transaction: Transaction, run: () => Promise<unknown>): Promise<unknown> {

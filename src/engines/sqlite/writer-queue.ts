@@ -8,7 +8,7 @@ const READER_PATIENCE_MS = 50
 const CAUTION_MS = 60_000
 
 /** A transaction's place in the queue. */
-export interface Place {
+export interface QueueTicket {
   /** Takes the turn again, if the transaction gave it up while it only read. */
   beforeWrite(): Promise<void> | undefined
   readonly unlock: Unlock
@@ -46,12 +46,12 @@ export class WriterQueue {
     return turn
   }
 
-  async acquireAsReader(): Promise<Place> {
+  async acquireAsReader(): Promise<QueueTicket> {
     return this.readerIn(await this.#lock.acquire())
   }
 
   /** Makes a turn one that is given up if its transaction goes on only reading. */
-  readerIn(turn: Unlock): Place {
+  readerIn(turn: Unlock): QueueTicket {
     let state: 'holding' | 'passed over' | 'let through' | 'writing' | 'over' = 'holding'
     let rejoining: Promise<void> | undefined
     const passOver = (): void => {

@@ -23,10 +23,10 @@ export function flatPairsOf(
   })
   // The two ends of a range can come in either order.
   const secondEnds = new Map<string, number>()
-  listed.forEach((one, place) => {
+  listed.forEach((one, position) => {
     const second = one.index === 0 ? secondEnds.get(one.key) : undefined
-    if (second !== undefined) [listed[second], listed[place]] = [one, listed[second]!]
-    if (one.index === 1) secondEnds.set(one.key, place)
+    if (second !== undefined) [listed[second], listed[position]] = [one, listed[second]!]
+    if (one.index === 1) secondEnds.set(one.key, position)
   })
   return listed.map(({ key, value }) => [key, value])
 }

@@ -103,10 +103,10 @@ const between: Operator = (subject, given, path) => {
   const range = isPair ? given.split(',') : given
   if (!Array.isArray(range) || range.length !== 2) throw invalidValue(path, 'a list of two values')
   return allOf(
-    (['>=', '<='] as const).map((operator, place) =>
-      !subject.isPreset && range[place] !== undefined && isAbsent(range[place])
+    (['>=', '<='] as const).map((operator, position) =>
+      !subject.isPreset && range[position] !== undefined && isAbsent(range[position])
         ? CLEARED
-        : compare(operator)(subject, range[place], pathTo(path, place)),
+        : compare(operator)(subject, range[position], pathTo(path, position)),
     ),
   )
 }

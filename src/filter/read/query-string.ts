@@ -36,7 +36,7 @@ export function readQueryString(draft: Draft, input: unknown): void {
 }
 
 function prefixesOf(steps: readonly string[]): string[] {
-  return steps.map((_, place) => steps.slice(0, place + 1).join('.'))
+  return steps.map((_, position) => steps.slice(0, position + 1).join('.'))
 }
 
 /** A form sends its empty fields too. Undefined if nothing else is left. */
@@ -55,14 +55,14 @@ function readFilters(draft: Draft, filters: ReadonlyMap<string, readonly unknown
     const steps = stepsOf(key)
     context.budget.check('depth', steps.length, pathTo('', key))
     const prefixes = prefixesOf(steps)
-    const place = prefixes.slice(0, -1).findIndex((prefix) => hasOwnMeaning(context, prefix))
-    if (place < 0 && steps.length > 1 && addFilter(draft, prefixes.at(-1)!, value)) continue
-    const name = place < 0 ? undefined : renamed(context, prefixes[place]!, 'filter')
+    const position = prefixes.slice(0, -1).findIndex((prefix) => hasOwnMeaning(context, prefix))
+    if (position < 0 && steps.length > 1 && addFilter(draft, prefixes.at(-1)!, value)) continue
+    const name = position < 0 ? undefined : renamed(context, prefixes[position]!, 'filter')
     const isSkipped = (one: string): boolean => renamed(context, one, 'filter') === null
-    if (name === null || (place < 0 && [key, ...prefixes].some(isSkipped))) continue
+    if (name === null || (position < 0 && [key, ...prefixes].some(isSkipped))) continue
     if (name !== undefined && context.policy.lists.filter.has(name)) {
       if (!operators.has(name)) operators.set(name, [])
-      operators.get(name)!.push(operatorLeaf(steps.slice(place + 1), values))
+      operators.get(name)!.push(operatorLeaf(steps.slice(position + 1), values))
     } else {
       passOver(context, key, name)
     }

@@ -47,8 +47,8 @@ export function pairsOf(
 
 /** Another parser leaves a path in the first key, and a replacement character for bad bytes. */
 export function parsedPairs(pairs: readonly Pair[]): Pair[] {
-  return pairs.map(([key, value], place) => [
-    place === 0 ? key.slice(key.indexOf('?') + 1) : key,
+  return pairs.map(([key, value], position) => [
+    position === 0 ? key.slice(key.indexOf('?') + 1) : key,
     Array.isArray(value) ? value.map(marked) : marked(value),
   ])
 }

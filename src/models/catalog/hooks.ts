@@ -1,4 +1,4 @@
-import { without } from '../../dialect/index.js'
+import { codeToSwitchOff } from '../../dialect/index.js'
 import { cascadesWithHooks, describeHook } from '../../sequelize/model-rules.js'
 import type { AnyModel } from '../../sequelize/models.js'
 
@@ -39,6 +39,6 @@ export function assertNoHooks(model: AnyModel, actions: readonly Action[]): void
   if (!hook) return
   throw new Error(
     `This statement would skip ${hook}. Use the model's own method, or accept that with ` +
-      `${without('hooks')}.`,
+      `${codeToSwitchOff('hooks')}.`,
   )
 }

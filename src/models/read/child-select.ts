@@ -12,7 +12,7 @@ import {
 import type { Select } from '../../dialect/index.js'
 import type { Template } from '../../engines/engine.js'
 import {
-  KEY_PLACE,
+  KEY_POSITION,
   KEY_VALUE,
   keysTable,
   keySyntaxOf,
@@ -43,11 +43,11 @@ import { perParent, vetPerParent } from './per-parent.js'
 export const PARENT = 'include_parent'
 
 /**
- * How rows say that. By `value`, each has its own integer key. By `place`, the database joins a
+ * How rows say that. By `value`, each has its own integer key. By `position`, the database joins a
  * numbered list of the keys, so that its own types and collations decide which are equal.
  * `lateral` numbers them too, and runs this select once for each key.
  */
-export type Matching = 'value' | 'place' | { readonly lateral: SelectQueryNode }
+export type Matching = 'value' | 'position' | { readonly lateral: SelectQueryNode }
 
 /** What one parent has for each of the include's `keys`. */
 export type Key = readonly unknown[]
@@ -128,7 +128,7 @@ export class ChildSelect {
     const inKeys = (name: string, part = 0): OperationNode =>
       reference(tableNode(keysTable(part)), name)
     const isByValue = matching === 'value'
-    const parent = isByValue ? childKey : inKeys(KEY_PLACE)
+    const parent = isByValue ? childKey : inKeys(KEY_POSITION)
     const label = aliased(isByValue ? around(syntax.exact('integer')!, parent) : parent, PARENT)
     const condition = isByValue
       ? syntax.among(childKey, keys.flat() as string[])
@@ -139,7 +139,7 @@ export class ChildSelect {
       wrapper && select.where ? (unsearched(select.where, wrapper) as WhereNode) : select.where,
       [
         condition,
-        ...parts.slice(1).map((_, part) => binary(inKeys(KEY_PLACE, part + 1), '=', parent)),
+        ...parts.slice(1).map((_, part) => binary(inKeys(KEY_POSITION, part + 1), '=', parent)),
       ],
     )
     const tables = (isByValue ? [] : parts).map(({ column }, part) =>

@@ -1,4 +1,4 @@
-import type { OperationNode, SelectQueryNode } from 'kysely'
+import { SelectQueryNode, type OperationNode } from 'kysely'
 import { nameOf } from '../../util/nodes.js'
 import type { Row } from '../../util/objects.js'
 import type { Attribute, Converter } from '../catalog/attribute.js'
@@ -40,7 +40,8 @@ export function keepDecodedColumns<T extends OperationNode>(
   relation: Relation,
   runsGetters = false,
 ): T {
-  const { selections, setOperations } = query as Partial<SelectQueryNode>
+  if (!SelectQueryNode.is(query)) return query
+  const { selections, setOperations } = query
   const { columns, isOpen } = relation
   if (!isOpen || !selections || setOperations) return query
   const lastStar = selections.findLastIndex(({ selection }) => nameOf(selection) === undefined)

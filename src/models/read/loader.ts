@@ -88,7 +88,7 @@ async function find(
   if (lateral) await load(lateral)
   // A row whose key reads as no parent's shows that the column is not what its model says.
   else if (!(include.hasIntegerKeys && keys.flat().every(isInteger) && (await load('value'))))
-    await load('place')
+    await load('position')
   return found
 }
 

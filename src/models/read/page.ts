@@ -89,9 +89,9 @@ export function canRank(select: SelectQueryNode, grammar: Grammar): boolean {
       return true
     const mentions = (node: OperationNode): string[] => {
       if (node.kind === 'IdentifierNode') return [nameOf(node)!]
-      if (node.kind !== 'ReferenceNode')
+      if (!ReferenceNode.is(node))
         return [codeOf(node, grammar), ...childrenOf(node).flatMap(mentions)]
-      return (node as ReferenceNode).table ? [] : [nameOf(node) ?? '']
+      return node.table ? [] : [nameOf(node) ?? '']
     }
     const text = key.kind === 'ReferenceNode' ? '' : mentions(key).join(' ').toLowerCase()
     const words = text.split(/[^\p{L}\d_$]+/u)

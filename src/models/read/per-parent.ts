@@ -4,6 +4,7 @@
 import {
   AggregateFunctionNode,
   FunctionNode,
+  OverNode,
   RawNode,
   type OperationNode,
   type SelectModifierNode,
@@ -28,7 +29,7 @@ function outputNodes(
     if (node.kind === 'ReferenceNode' || node.kind === 'SelectQueryNode') return []
     if (node.kind !== 'RawNode') return [node, ...childrenOf(node).flatMap(below)]
     const text = ownText(node, grammar)
-    const own = childrenOf(node).filter((_, place) => text.includes(`?${place}?`))
+    const own = childrenOf(node).filter((_, position) => text.includes(`?${position}?`))
     return [node, ...own.flatMap(below)]
   }
   const items = [
@@ -43,7 +44,9 @@ function outputNodes(
 /** Raw text without the subqueries in it, and with `?0?`, `?1?` and so on for its nodes. */
 function ownText(node: OperationNode, grammar: Grammar): string {
   const fragments = RawNode.is(node) ? fragmentsOf(node, grammar) : []
-  const text = fragments.map((one, place) => (place > 0 ? `?${place - 1}?${one}` : one)).join('')
+  const text = fragments
+    .map((one, position) => (position > 0 ? `?${position - 1}?${one}` : one))
+    .join('')
   if (/^\s*(select|with)\b/i.test(text)) return ''
   let depth = 0
   return text.replace(/\(\s*(select|with)\b|[()]|[^()]+/gi, (token, opensSubquery) => {
@@ -118,8 +121,8 @@ export function perParent(
 
 function partitioned<T extends OperationNode>(node: T, parent: OperationNode): T {
   if (node.kind === 'SelectQueryNode') return node
-  if (node.kind !== 'OverNode') return mapChildren(node, (child) => partitioned(child, parent))
-  const { items = [] } = (node as { partitionBy?: { items: OperationNode[] } }).partitionBy ?? {}
+  if (!OverNode.is(node)) return mapChildren(node, (child) => partitioned(child, parent))
+  const items = node.partitionBy?.items ?? []
   const item = { kind: 'PartitionByItemNode', partitionBy: parent }
   return { ...node, partitionBy: { kind: 'PartitionByNode', items: [item, ...items] } }
 }

@@ -2,7 +2,7 @@
 // each condition. These are the parts from which the conditions are made.
 
 import type { AliasNode, OperationNode } from 'kysely'
-import { noteNode, noteOf, without } from '../../dialect/index.js'
+import { codeToSwitchOff, noteNode, noteOf } from '../../dialect/index.js'
 import { haveSameTable, isModel } from '../../sequelize/models.js'
 import { baseOf, isScoped, scopeOf } from '../../sequelize/scopes.js'
 import { aliased, nameOf } from '../../util/nodes.js'
@@ -74,6 +74,6 @@ function refuseNarrowerKey(view: ModelView, { models, path, isFilter }: Associat
   if (narrower === undefined) return
   throw new Error(
     `"${path}" leads to ${model.name}, which has several keys, and "${narrower}" hides what another shows. ` +
-      `Give ${isFilter ? 'createKysely' : 'associationsOf'}() only the key to follow, or use ${without('scopes')}.`,
+      `Give ${isFilter ? 'createKysely' : 'associationsOf'}() only the key to follow, or use ${codeToSwitchOff('scopes')}.`,
   )
 }

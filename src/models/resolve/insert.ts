@@ -47,9 +47,9 @@ export function resolveInsertedRows(
     const onFirstBranch = (_: unknown, { sources }: QueryLevel): void => onSources?.(sources)
     const values = node.values && resolveStatement(node.values, level, { onFirstBranch })
     const selected = values && relationOf(values)
-    // After a `*` of unknown width, only the columns before it have a known place.
+    // After a `*` of unknown width, only the columns before it have a known position.
     selected?.columns
-      .slice(0, selected.knownPlaces)
+      .slice(0, selected.knownPositions)
       .forEach((column, index) => encodeColumn(column, expected[index], 'write'))
     return { ...node, columns, values }
   }

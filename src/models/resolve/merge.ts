@@ -1,10 +1,10 @@
-import type {
+import {
   AliasNode,
-  InsertQueryNode,
-  MergeQueryNode,
-  OperationNode,
   UpdateQueryNode,
-  WhenNode,
+  type InsertQueryNode,
+  type MergeQueryNode,
+  type OperationNode,
+  type WhenNode,
 } from 'kysely'
 import { noteNode, noteOf } from '../../dialect/index.js'
 import { raw, type Mutable } from '../../util/nodes.js'
@@ -28,7 +28,7 @@ export function resolveMerge(node: MergeQueryNode, outer: QueryLevel): MergeQuer
   let into = use ? addAliasedModel(use, level, 'written') : addTarget(node.into, level)
   const target = level.sources[0]!
   if (node.endModifiers?.some(isHoldlock)) {
-    const table = into.kind === 'AliasNode' ? (into as AliasNode).node : into
+    const table = AliasNode.is(into) ? into.node : into
     into = raw(['', ' with (holdlock) as ', ''], [table, target.qualifier!])
     query.endModifiers = node.endModifiers.filter((modifier) => !isHoldlock(modifier))
   }
@@ -55,8 +55,8 @@ function resolveWhen(when: WhenNode, target: Source, both: QueryLevel): WhenNode
     const result = resolveInsertedRows(when.result as InsertQueryNode, target.table, level)
     return { ...when, condition, result }
   }
-  const { updates } = (when.result ?? {}) as Partial<UpdateQueryNode>
+  const updates = when.result && UpdateQueryNode.is(when.result) && when.result.updates
   if (!updates) return { ...when, condition }
-  const result = { ...when.result!, updates: resolveAssignments(updates, [target], level) }
+  const result = { ...when.result, updates: resolveAssignments(updates, [target], level) }
   return { ...when, condition, result }
 }

@@ -1,4 +1,4 @@
-import type { OperationNode, RawNode, TableNode } from 'kysely'
+import { TableNode, type OperationNode, type RawNode } from 'kysely'
 import { fragmentsOf } from '../../engines/raw-code.js'
 import { nameOf, raw, unwrap } from '../../util/nodes.js'
 import { UNKNOWN } from '../values/relation.js'
@@ -40,8 +40,8 @@ export function resolveRaw(node: RawNode, outer: QueryLevel): RawNode {
       if (use) return realTable(use, outer, 'read')
       const level = levelAt(index)
       const inner = unwrap(parameter)
-      if (inner.kind !== 'TableNode') return resolveExpression(parameter, level)
-      return resolveTable(inner as TableNode, texts[index]!, texts[index + 1] ?? '', level)
+      if (!TableNode.is(inner)) return resolveExpression(parameter, level)
+      return resolveTable(inner, texts[index]!, texts[index + 1] ?? '', level)
     }),
   )
 }
@@ -84,10 +84,10 @@ function tableUse(
   level: QueryLevel,
 ): ModelUse | undefined {
   const node = unwrap(parameter)
-  if (node.kind !== 'TableNode') return undefined
-  if (!BEFORE_TABLE.test(before) && sourceNamed(node as TableNode, level)) return undefined
+  if (!TableNode.is(node)) return undefined
+  if (!BEFORE_TABLE.test(before) && sourceNamed(node, level)) return undefined
   const use = modelAt(node, level, 'read')
-  if (!use && !level.cte(nameOf(node)!)) vetRealName(node as TableNode, level.context)
+  if (!use && !level.cte(nameOf(node)!)) vetRealName(node, level.context)
   if (!use?.table.deletedAt || level.context.options.paranoid === false) return use
   throw new Error(
     `Raw SQL cannot hide the soft-deleted rows of "${nameOf(node)}". Select from it with the ` +

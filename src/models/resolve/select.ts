@@ -1,6 +1,16 @@
-import type { OperationNode, OrderByNode, ReferenceNode, SelectQueryNode } from 'kysely'
+import {
+  AndNode,
+  BinaryOperationNode,
+  OrNode,
+  ParensNode,
+  ReferenceNode,
+  UnaryOperationNode,
+  type OperationNode,
+  type OrderByNode,
+  type SelectQueryNode,
+} from 'kysely'
 import { codeOf, keyBeforeDirection } from '../../engines/raw-code.js'
-import { mapChildren, nameOf, unwrap, type Mutable } from '../../util/nodes.js'
+import { isAnyOf, mapChildren, nameOf, unwrap, type Mutable } from '../../util/nodes.js'
 import { extended } from '../../util/objects.js'
 import { encodeComparison } from '../values/comparisons.js'
 import { encodeColumn } from '../values/encode.js'
@@ -81,8 +91,8 @@ export function resolveSelect(
   // an insert, which takes JSON as text too, and a recursive CTE, which 5.7 does not have.
   const isPlainUnion = node.setOperations && !onFirstBranch
   const resolved = isPlainUnion ? withJsonRestored(query, relation, level.context.grammar) : query
-  const { columns, isOpen, knownPlaces } = relation
-  return describeQuery(resolved, { columns, isOpen, knownPlaces, sources: level.sources })
+  const { columns, isOpen, knownPositions } = relation
+  return describeQuery(resolved, { columns, isOpen, knownPositions, sources: level.sources })
 }
 
 function resolveOrderBy(node: OrderByNode, level: QueryLevel): OrderByNode {
@@ -112,7 +122,7 @@ function isComputedOutput(node: OperationNode, level: QueryLevel): boolean {
 
 function outputReference(node: OperationNode, level: QueryLevel): OperationNode | undefined {
   const inner = unwrap(node)
-  if (inner.kind !== 'ReferenceNode' || (inner as ReferenceNode).table) return undefined
+  if (!ReferenceNode.is(inner) || inner.table) return undefined
   const column = level.output!.columns.find(({ name }) => name === nameOf(inner))
   return column && describeReference(extended(inner), column)
 }
@@ -124,7 +134,10 @@ function resolveHaving(node: OperationNode, level: QueryLevel): OperationNode {
     node.kind === 'RawNode' &&
     unwrap(node) === node &&
     !/\w\s*\(/.test(codeOf(node, level.context.grammar))
-  if (!isPlainText && !/^(And|Or|Parens|UnaryOperation|BinaryOperation)Node$/.test(node.kind)) {
+  if (
+    !isPlainText &&
+    !isAnyOf(node, AndNode, OrNode, ParensNode, UnaryOperationNode, BinaryOperationNode)
+  ) {
     return resolveSortKey(node, level)
   }
   const resolved = mapChildren(node, (child) => resolveHaving(child, level))

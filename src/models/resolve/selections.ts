@@ -1,4 +1,10 @@
-import type { AliasNode, OperationNode, ReferenceNode, SelectionNode, TableNode } from 'kysely'
+import {
+  AliasNode,
+  ReferenceNode,
+  type OperationNode,
+  type SelectionNode,
+  type TableNode,
+} from 'kysely'
 import { sharedList } from '../../engines/compilers.js'
 import { aliased, nameOf, reference, selection, STAR } from '../../util/nodes.js'
 import { extended } from '../../util/objects.js'
@@ -29,7 +35,7 @@ interface Output {
   readonly selections: SelectionNode[]
   readonly columns: Column[]
   isOpen: boolean
-  knownPlaces?: number
+  knownPositions?: number
 }
 
 /** Resolves `select`, `returning` or `output`, so that rows come back keyed by attribute. */
@@ -61,8 +67,7 @@ export function resolveSelections(
     const resolved = resolveExpression(item.kind === 'AliasNode' ? item.node : item, level)
     const written = item.kind === 'AliasNode' ? { ...item, node: resolved } : named(resolved, name)
     const column: Column | false =
-      columnOf(resolved) ??
-      (written.kind === 'AliasNode' && { name, origins: [written as AliasNode] })
+      columnOf(resolved) ?? (AliasNode.is(written) && { name, origins: [written] })
     // A scalar subquery has a row of its own, or none.
     const own =
       column && column.row && relationOf(resolved) !== UNKNOWN
@@ -98,7 +103,7 @@ function named(node: OperationNode, name: string | undefined): OperationNode {
 }
 
 function addStar(output: Output, item: OperationNode, level: QueryLevel): void {
-  const { table } = item as Partial<ReferenceNode>
+  const table = ReferenceNode.is(item) ? item.table : undefined
   const sources = table
     ? [sourceNamed(table, level)]
     : level.sources.filter((one) => !one.isHidden && !one.isJunction)
@@ -122,11 +127,11 @@ function addStar(output: Output, item: OperationNode, level: QueryLevel): void {
     if (visible?.length === 0)
       throw cannotFollow(source.table!.model, 'leaves selectAll() no attribute')
     const hidesSome = visible && visible.length < columns.length
-    columns.forEach((column, place) => {
+    columns.forEach((column, position) => {
       const isExcluded = hidesSome ? !visible.includes(column.attribute!) : column.isExcluded
       if (isExcluded && item !== EVERY_COLUMN) return
       output.columns.push(seenThrough(source, isExcluded ? { ...column, isExcluded } : column))
-      output.selections.push(selections[place]!)
+      output.selections.push(selections[position]!)
     })
   }
 }
@@ -164,7 +169,7 @@ function allOf(table: ModelTable, qualifier: TableNode | undefined): Selected {
 
 function addColumnsOf(output: Output, source: Source | undefined): void {
   const { columns, isOpen } = source?.relation ?? UNKNOWN
-  if (isOpen) output.knownPlaces ??= output.columns.length
+  if (isOpen) output.knownPositions ??= output.columns.length
   output.isOpen ||= isOpen
   output.columns.push(...columns.map((column) => seenThrough(source!, column)))
 }

@@ -1,4 +1,4 @@
-import { without } from '../../dialect/index.js'
+import { codeToSwitchOff } from '../../dialect/index.js'
 import { hasValidators, settersOf } from '../../sequelize/model-rules.js'
 import { skippedHook } from '../catalog/hooks.js'
 import type { ModelView } from '../view/view.js'
@@ -8,9 +8,9 @@ export function refuseSkippedRules(way: string, view: ModelView, isWrite: boolea
   const { table } = view
   const { model } = table
   const { accessors, validations, hooks } = view.context.options
-  const refuse = (part: Parameters<typeof without>[0], skipped: string): never => {
+  const refuse = (part: Parameters<typeof codeToSwitchOff>[0], skipped: string): never => {
     throw new Error(
-      `${way} would skip ${skipped}. Use the query builder on the model itself, or ${without(part)}.`,
+      `${way} would skip ${skipped}. Use the query builder on the model itself, or ${codeToSwitchOff(part)}.`,
     )
   }
   if (view.isScoped) refuse('scopes', `the scope of ${model.name}`)

@@ -1,4 +1,4 @@
-import type { OperationNode, ParensNode, WithNode } from 'kysely'
+import { ParensNode, type OperationNode, type WithNode } from 'kysely'
 import { takeCompileOptions, type CompileOptions } from '../../dialect/index.js'
 import { nameOf } from '../../util/nodes.js'
 import { extended } from '../../util/objects.js'
@@ -23,10 +23,10 @@ export function resolveStatement(
   around: QueryLevel,
   hooks: SelectHooks = {},
 ): OperationNode {
-  if (node.kind === 'ParensNode') {
+  if (ParensNode.is(node)) {
     return {
       ...node,
-      node: resolveStatement((node as ParensNode).node, around, hooks),
+      node: resolveStatement(node.node, around, hooks),
     } as ParensNode
   }
   if (!isStatement(node)) return resolveExpression(node, around)

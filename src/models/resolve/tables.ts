@@ -1,4 +1,4 @@
-import { AliasNode, type JoinNode, type OperationNode, type TableNode } from 'kysely'
+import { AliasNode, TableNode, type JoinNode, type OperationNode } from 'kysely'
 import { codeOf } from '../../engines/raw-code.js'
 import { nameOf, tableNode, unwrap } from '../../util/nodes.js'
 import { relationOf, UNKNOWN } from '../values/relation.js'
@@ -19,20 +19,20 @@ export function addSource(
 ): OperationNode {
   const use = modelAt(item, level, 'read')
   if (use) return addAliasedModel(use, level, 'read')
-  const isAliased = item.kind === 'AliasNode'
-  const inner = isAliased ? (item as AliasNode).node : item
+  const isAliased = AliasNode.is(item)
+  const inner = isAliased ? item.node : item
   const name = nameOf(item)
   const qualifier = name === undefined ? undefined : tableNode(name)
   if (name !== undefined && level.sqlNameFor(name) !== name) {
     throw new Error(`"${name}" hides the outer row of related(). Give it another alias.`)
   }
   const plain = unwrap(inner)
-  if (plain.kind === 'TableNode') {
-    const { table } = plain as TableNode
+  if (TableNode.is(plain)) {
+    const { table } = plain
     const cte = table.schema ? undefined : level.cte(table.identifier.name)
-    if (!cte) vetRealName(plain as TableNode, level.context)
+    if (!cte) vetRealName(plain, level.context)
     const relation = cte ?? UNKNOWN
-    level.sources.push({ name, qualifier: isAliased ? qualifier : (plain as TableNode), relation })
+    level.sources.push({ name, qualifier: isAliased ? qualifier : plain, relation })
     return item
   }
   const seesSiblings = isLateral || plain.kind !== 'SelectQueryNode'
@@ -59,9 +59,9 @@ export function addTarget(item: OperationNode, level: QueryLevel): OperationNode
   const use = modelAt(item, level, 'written')
   if (!use) {
     // A CTE of this name would hide the table from reads, but not from this write.
-    const table = unwrap(item.kind === 'AliasNode' ? (item as AliasNode).node : item)
-    if (table.kind === 'TableNode' && !level.context.grammar.writableCtes)
-      vetRealName(table as TableNode, level.context)
+    const table = unwrap(AliasNode.is(item) ? item.node : item)
+    if (TableNode.is(table) && !level.context.grammar.writableCtes)
+      vetRealName(table, level.context)
     return addSource(item, level)
   }
   if (use.isAliased) return addAliasedModel(use, level, 'written')

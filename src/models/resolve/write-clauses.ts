@@ -91,7 +91,7 @@ function assignedIn(
 ): { readonly target: Source; readonly attribute: Attribute } | undefined {
   const matches = targets.flatMap((target) => {
     const name = target.table && assignedName({ qualifier: tableNode(target.name!) }, update)
-    const attribute = name && target.table!.writtenAttribute(name)
+    const attribute = name && target.table.writtenAttribute(name)
     return attribute ? [{ target, attribute }] : []
   })
   if (matches.length < 2) return matches[0]

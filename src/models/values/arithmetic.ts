@@ -1,20 +1,24 @@
-import type {
-  AggregateFunctionNode,
+import {
   BinaryOperationNode,
-  OperationNode,
   OperatorNode,
+  ParensNode,
+  UnaryOperationNode,
+  type OperationNode,
 } from 'kysely'
 import type { Grammar } from '../../engines/engine.js'
 import { decimalText } from '../../engines/parameters.js'
 import { integerBytes } from '../../engines/sql-types.js'
-import { childrenOf, mapChildren, unwrap } from '../../util/nodes.js'
+import { calledName, childrenOf, isAnyOf, mapChildren, unwrap } from '../../util/nodes.js'
 import { SqlFragment } from '../catalog/encoder.js'
 import { typeOf } from './choices.js'
 import { encodeAs, type Encoding } from './encode.js'
 
 export function isArithmetic(node: OperationNode): boolean {
-  const { operator } = ((node as Partial<BinaryOperationNode>).operator ?? {}) as OperatorNode
-  return node.kind === 'BinaryOperationNode' && /^[-+*/%]$/.test(operator ?? '')
+  return (
+    BinaryOperationNode.is(node) &&
+    OperatorNode.is(node.operator) &&
+    /^[-+*/%]$/.test(node.operator.operator)
+  )
 }
 
 /** On MySQL, `balance + '0.10'` is a sum of doubles, which keeps only 15 digits of the balance. */
@@ -44,8 +48,8 @@ export function encodeArithmetic(
 
 function isExact(operand: OperationNode): boolean {
   const node = unwrap(operand)
-  const isSum = /^sum$/i.test((node as Partial<AggregateFunctionNode>).func ?? '')
-  if (isSum || isArithmetic(node) || /^(Parens|UnaryOperation)Node$/.test(node.kind)) {
+  const isSum = /^sum$/i.test(calledName(node) ?? '')
+  if (isSum || isArithmetic(node) || isAnyOf(node, ParensNode, UnaryOperationNode)) {
     return childrenOf(node).some(isExact)
   }
   const { type } = typeOf(node) ?? {}

@@ -1,19 +1,19 @@
-import type {
-  AndNode,
-  BinaryOperationNode,
-  CaseNode,
-  FunctionNode,
-  OperationNode,
+import {
   OperatorNode,
   PrimitiveValueListNode,
-  RawNode,
   TupleNode,
   ValueListNode,
   ValueNode,
+  type AndNode,
+  type BinaryOperationNode,
+  type CaseNode,
+  type OperationNode,
+  type RawNode,
 } from 'kysely'
 import type { Grammar } from '../../engines/engine.js'
 import {
   binary,
+  calledName,
   childrenOf,
   itemsOf,
   mapChildren,
@@ -45,10 +45,10 @@ const CONTAINER_OPERATORS = new Set(['@>', '<@', '&&', '||', '<<', '>>'])
 export function encodeComparison(written: BinaryOperationNode, grammar: Grammar): OperationNode {
   const node = grammar.json ? withBothReadings(written, grammar.json) : written
   const { leftOperand: left, rightOperand: right } = node
-  const { operator } = node.operator as Partial<OperatorNode>
-  if (operator === undefined) return node
+  if (!OperatorNode.is(node.operator)) return node
+  const operator: string = node.operator.operator
   if (isArithmetic(node)) return encodeArithmetic(node, grammar)
-  if (left.kind === 'TupleNode') return encodeTuples(node, left as TupleNode)
+  if (TupleNode.is(left)) return encodeTuples(node, left)
 
   const takesSeveral = operator === 'in' || operator === 'not in' || operator.startsWith('between')
   const alternatives =
@@ -96,12 +96,14 @@ function pairwise(
   const isBetween = operator === 'between' && rightOperand.kind === 'AndNode'
   if (!isBetween && !(isList(rightOperand) && operands.length > 0)) return undefined
   const operators = isBetween ? ['>=', '<='] : operands.map(() => (operator === 'in' ? '=' : '!='))
-  const pairs = operands.map((operand, place) => binary(leftOperand, operators[place]!, operand))
+  const pairs = operands.map((operand, position) =>
+    binary(leftOperand, operators[position]!, operand),
+  )
   return raw(['(', ...pairs.slice(1).map(() => (operator === 'in' ? ' or ' : ' and ')), ')'], pairs)
 }
 
 function isGiven(node: OperationNode): boolean {
-  return node.kind === 'PrimitiveValueListNode' || givenValue(node) !== undefined
+  return PrimitiveValueListNode.is(node) || givenValue(node) !== undefined
 }
 
 function encodeEach(node: OperationNode, attribute: Encoding): OperationNode {
@@ -112,14 +114,15 @@ function encodeEach(node: OperationNode, attribute: Encoding): OperationNode {
 
 function encodeOne(node: OperationNode, attribute: Encoding): OperationNode {
   // Kysely takes every array for a list.
-  if (node.kind === 'PrimitiveValueListNode' && attribute.isContainer) {
-    return encodeAs(valueNode((node as PrimitiveValueListNode).values), attribute, 'compare')
+  if (PrimitiveValueListNode.is(node) && attribute.isContainer) {
+    return encodeAs(valueNode(node.values), attribute, 'compare')
   }
-  if (!/^(any|all)$/i.test((node as Partial<FunctionNode>).func ?? '')) {
+  if (!/^(any|all)$/i.test(calledName(node) ?? '')) {
     return encodeAs(node, attribute, 'compare')
   }
   return mapChildren(node, (argument) => {
-    const { value } = unwrap(argument) as Partial<ValueNode>
+    const inner = unwrap(argument)
+    const value = ValueNode.is(inner) && inner.value
     return Array.isArray(value)
       ? encodedNode(value.map((item) => attribute.encode(item, 'compare')))
       : argument
@@ -145,11 +148,9 @@ function encodeTest(
 function encodeTuples(node: BinaryOperationNode, left: TupleNode): BinaryOperationNode {
   const right = node.rightOperand
   const isTuple = (one: OperationNode): one is TupleNode => one.kind === 'TupleNode'
-  const tuples = [
-    left,
-    right,
-    ...((right as Partial<ValueListNode>).kind === 'ValueListNode' ? childrenOf(right) : []),
-  ].filter(isTuple)
+  const tuples = [left, right, ...(ValueListNode.is(right) ? childrenOf(right) : [])].filter(
+    isTuple,
+  )
   const attributes = left.values.map(
     (_, index) =>
       tuples.map(({ values }) => values[index] && typeOf(values[index])).find(Boolean) ??
@@ -175,8 +176,6 @@ export function encodeCase(node: CaseNode): CaseNode {
 
 function isList(node: OperationNode): node is RowNode {
   return (
-    node.kind === 'PrimitiveValueListNode' ||
-    node.kind === 'ValueListNode' ||
-    node.kind === 'TupleNode'
+    PrimitiveValueListNode.is(node) || node.kind === 'ValueListNode' || node.kind === 'TupleNode'
   )
 }

@@ -8,11 +8,11 @@ import {
   WhereNode,
   type OperationNode,
 } from 'kysely'
-import { without } from '../../dialect/index.js'
+import { codeToSwitchOff } from '../../dialect/index.js'
 import type { Grammar } from '../../engines/engine.js'
 import { codeOf } from '../../engines/raw-code.js'
 import { sharedByCopies } from '../../util/copies.js'
-import { calledName, childrenOf } from '../../util/nodes.js'
+import { calledName, childrenOf, isAnyOf } from '../../util/nodes.js'
 import { groupBy, type Row } from '../../util/objects.js'
 import type { Attribute } from '../catalog/attribute.js'
 import { ModelView, type ViewContext } from '../view/view.js'
@@ -138,7 +138,7 @@ export function refusePackedGetters(node: OperationNode, grammar: Grammar, isPac
   const operator =
     BinaryOperationNode.is(node) || UnaryOperationNode.is(node) ? node.operator : node
   if (OperatorNode.is(operator) && operator.operator !== '||') return
-  if ([SelectQueryNode, WhereNode, OrderByNode, OverNode].some((type) => type.is(node))) return
+  if (isAnyOf(node, SelectQueryNode, WhereNode, OrderByNode, OverNode)) return
   const text = calledName(node) ?? codeOf(node, grammar)
   if (/^(count|sum|avg|length)$/i.test(text)) return
   isPacked ||= PACKS_VALUES.test(text)
@@ -153,13 +153,13 @@ export function refuseGettersAmong(columns: readonly Column[]): void {
 function cannotRun({ definition, name }: Attribute, reason: string): Error {
   return new Error(
     `The getter of ${definition.Model.name}.${name} cannot run, because ${reason}. Select it as a ` +
-      `column of its own, or build the outermost query from ${without('accessors')}.`,
+      `column of its own, or build the outermost query from ${codeToSwitchOff('accessors')}.`,
   )
 }
 
 function unselectedError({ definition, name }: Attribute, missed: string): Error {
   return new Error(
     `The getter of ${definition.Model.name}.${name} reads "${missed}", which the query does not ` +
-      `select. Select it from the same table, or get the stored values with ${without('accessors')}.`,
+      `select. Select it from the same table, or get the stored values with ${codeToSwitchOff('accessors')}.`,
   )
 }

@@ -1,12 +1,14 @@
-import type {
-  BinaryOperationNode,
-  FromNode,
+import {
+  AliasNode,
   JSONReferenceNode,
-  OperationNode,
-  OperatorNode,
   ReferenceNode,
-  SelectQueryNode,
-  ValueListNode,
+  TableNode,
+  type BinaryOperationNode,
+  type FromNode,
+  type OperationNode,
+  type OperatorNode,
+  type SelectQueryNode,
+  type ValueListNode,
 } from 'kysely'
 import type { Grammar, JsonGrammar } from '../../engines/engine.js'
 import {
@@ -14,6 +16,7 @@ import {
   around,
   binary,
   descendantsOf,
+  isAnyOf,
   itemsOf,
   nameOf,
   reference,
@@ -31,8 +34,9 @@ const LIST_OPERATORS: Readonly<Record<string, string>> = {
 
 /** Whether this is a `->` path into a JSON attribute. A `->>` path gives text. */
 function isJsonPath(operand: OperationNode): boolean {
-  const { reference: column, traversal } = withoutParens(operand) as Partial<JSONReferenceNode>
-  if (!column || !traversal) return false
+  const node = withoutParens(operand)
+  if (!JSONReferenceNode.is(node)) return false
+  const { reference: column, traversal } = node
   const arrow = traversal.kind === 'JSONPathNode' ? traversal.inOperator : traversal.operator
   return arrow?.operator === '->' && !!columnOf(column)?.attribute?.type.is('json')
 }
@@ -115,11 +119,9 @@ export function withJsonRestored(
 /** Whether a select refers to a table of the query around it, which a derived table cannot. */
 function isCorrelated(select: SelectQueryNode): boolean {
   const nodes = descendantsOf(select)
-  const qualifiers = nodes.flatMap((node) =>
-    node.kind === 'ReferenceNode' ? ((node as ReferenceNode).table ?? []) : [],
-  )
+  const qualifiers = nodes.flatMap((node) => (ReferenceNode.is(node) ? (node.table ?? []) : []))
   const declared = nodes
-    .filter((node) => /^(Alias|Table)Node$/.test(node.kind) && !qualifiers.includes(node as never))
+    .filter((node) => isAnyOf(node, AliasNode, TableNode) && !qualifiers.includes(node as never))
     .map(nameOf)
   return qualifiers.some((qualifier) => !declared.includes(nameOf(qualifier)))
 }

@@ -6,10 +6,10 @@ import type { Family, SqlType } from '../../engines/sql-types.js'
 export function identityOf(family: Family | undefined, key: unknown): string {
   const isNumeric = family === 'integer' || family === 'decimal' || family === 'float'
   if (isNumeric && typeof key !== 'object')
-    return String(key as string).replace(/(\.\d*[1-9])0+$|\.0*$/, '$1')
+    return `${key as string}`.replace(/(\.\d*[1-9])0+$|\.0*$/, '$1')
   if (typeof key === 'string') return key.startsWith('\0') ? `\0text ${key}` : key
   if (Buffer.isBuffer(key)) return `\0bytes ${key.toString('hex')}`
-  return `\0value ${typeof key === 'object' ? JSON.stringify(key) : String(key as number)}`
+  return `\0value ${typeof key === 'object' ? JSON.stringify(key) : (key as number)}`
 }
 
 /** The same for two identities that a collation, or a column's rounding, is likely to hold equal. */

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto'
-import type { AliasNode, OperationNode, ParensNode, RawNode, TableNode } from 'kysely'
+import { ParensNode, RawNode, type AliasNode, type OperationNode, type TableNode } from 'kysely'
 import { noteNode, noteOf } from '../../dialect/index.js'
 import type { AnyModel } from '../../sequelize/models.js'
 import { STAR, unwrap, type Mutable } from '../../util/nodes.js'
@@ -46,7 +46,7 @@ export interface Relation {
   /** Whether there are others, of a table without a model or of raw SQL. */
   readonly isOpen: boolean
   /** How many of `columns` come before the first of those. */
-  readonly knownPlaces?: number | undefined
+  readonly knownPositions?: number | undefined
   /** Set for rows whose columns must be written with their table, as with `excluded`. */
   readonly isHidden?: boolean
   /** Set for the SQL of this model's finder, unless the finder was told to run no hooks. */
@@ -134,7 +134,7 @@ export function relationNote(relation: Relation): OperationNode {
 
 export function relationOf(node: OperationNode): Relation {
   const inner = withoutParens(node)
-  const [first] = (inner as { parameters?: readonly OperationNode[] }).parameters ?? []
+  const first = RawNode.is(inner) ? inner.parameters[0] : undefined
   const noted = noteOf<{ relation: Relation }>(first)?.relation
   return (inner as Described)[RELATION] ?? noted ?? UNKNOWN
 }
@@ -148,10 +148,11 @@ export function columnOf(node: OperationNode): Column | undefined {
 
 export function withoutParens(node: OperationNode): OperationNode {
   const inner = unwrap(node)
-  if (inner.kind === 'ParensNode') return withoutParens((inner as ParensNode).node)
-  const { sqlFragments: texts, parameters } = inner as Partial<RawNode>
-  const isWrapped = texts?.length === 2 && texts[0]!.trim() === '(' && texts[1]!.trim() === ')'
-  return isWrapped ? withoutParens(parameters![0]!) : inner
+  if (ParensNode.is(inner)) return withoutParens(inner.node)
+  if (!RawNode.is(inner)) return inner
+  const { sqlFragments: texts, parameters } = inner
+  const isWrapped = texts.length === 2 && texts[0]!.trim() === '(' && texts[1]!.trim() === ')'
+  return isWrapped ? withoutParens(parameters[0]!) : inner
 }
 
 export function rename(relation: Relation, names: readonly string[]): Relation {

@@ -6,17 +6,7 @@ import { scopeOf, type Scope } from '../../sequelize/scopes.js'
 import { includesOf, type Hop, type Link, type ScopeInclude } from '../catalog/associations.js'
 import { tableOf } from '../catalog/model-table.js'
 import { cannotFollow, writeWhere, type NamedRow, type NamedRows } from './scope-sql.js'
-import type { SqlWriter } from './sql-writer.js'
-
-/** A model under the name that the SQL gives it. */
-export interface AliasedModel {
-  readonly model: AnyModel
-  readonly alias: string
-  /** What the SQL may call it instead, as it does the table of a write. */
-  readonly realName?: string | undefined
-  /** Sequelize's name for the association through which it is reached. */
-  readonly reachedAs?: string | undefined
-}
+import type { AliasedModel, SqlWriter } from './sql-writer.js'
 
 /** The rows of one association in a query. One that a condition cannot see is left out. */
 export interface LinkedRows<Sql> {

@@ -18,9 +18,9 @@ import { isPlainObject } from '../../util/objects.js'
 import { includesOf, type ScopeInclude } from '../catalog/associations.js'
 import { modelNode } from '../catalog/model-node.js'
 import { tableOf } from '../catalog/model-table.js'
-import { writeAny, writeScope, type AliasedModel } from './conditions.js'
+import { writeAny, writeScope } from './conditions.js'
 import { cannotFollow } from './scope-sql.js'
-import { SqlWriter } from './sql-writer.js'
+import { SqlWriter, type AliasedModel } from './sql-writer.js'
 
 const SYSTEM_COLUMNS = /\.(tableoid|ctid|[xc]m(in|ax))\b/g
 const KEYS = 'keys_in_scope'

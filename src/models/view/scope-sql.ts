@@ -2,12 +2,11 @@
 // give them. Here those become the names that our query has.
 
 import { randomUUID } from 'node:crypto'
-import { without } from '../../dialect/index.js'
+import { codeToSwitchOff } from '../../dialect/index.js'
 import { engineOf } from '../../engines/index.js'
 import type { AnyModel } from '../../sequelize/models.js'
 import { joinsNamedIn, whereText } from '../../sequelize/scopes.js'
-import type { AliasedModel } from './conditions.js'
-import type { SqlWriter } from './sql-writer.js'
+import type { AliasedModel, SqlWriter } from './sql-writer.js'
 
 /** A row that a scope can name: its alias in the query, or else the way to write one of its columns. */
 export type NamedRow<Sql> = string | ((column: string) => Sql)
@@ -83,6 +82,6 @@ export function writeWhere<Sql>(
 export function cannotFollow({ name }: AnyModel, reason: string): Error {
   return new Error(
     `The scope of ${name} ${reason}. Use ${name}.unscoped() or a plainer scope. If only "enforce" ` +
-      `applies it, you can also use ${without('scopes')}.`,
+      `applies it, you can also use ${codeToSwitchOff('scopes')}.`,
   )
 }

@@ -1,6 +1,16 @@
 import type { AnyModel } from '../../sequelize/models.js'
 import type { Attribute } from '../catalog/attribute.js'
 
+/** A model under the name that the SQL gives it. */
+export interface AliasedModel {
+  readonly model: AnyModel
+  readonly alias: string
+  /** What the SQL may call it instead, as it does the table of a write. */
+  readonly realName?: string | undefined
+  /** Sequelize's name for the association through which it is reached. */
+  readonly reachedAs?: string | undefined
+}
+
 /** What differs between SQL as Kysely's nodes and as text for Sequelize. The rest is shared. */
 export interface Output<Sql> {
   /** Texts with a part between each two, as in a template literal. */

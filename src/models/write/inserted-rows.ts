@@ -166,7 +166,7 @@ function selectAlso(
     }))
     return { ...select, selections: [...select.selections!, ...added], setOperations }
   }
-  const rows = source.kind === 'SelectQueryNode' ? source : raw(['(', ')'], [source])
+  const rows = SelectQueryNode.is(source) ? source : raw(['(', ')'], [source])
   return {
     kind: 'SelectQueryNode',
     selections: [selection(STAR), ...added],

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util'
 import { isExpression } from 'kysely'
 import { literal } from 'sequelize'
-import { isEnforcing, without, type CompileOptions } from '../../dialect/index.js'
+import { codeToSwitchOff, isEnforcing, type CompileOptions } from '../../dialect/index.js'
 import { failsWithoutValidators, hasValidators } from '../../sequelize/model-rules.js'
 import { defaultDiffersByRow, isOrmExpression } from '../../sequelize/models.js'
 import type { Row } from '../../util/objects.js'
@@ -145,7 +145,7 @@ function isSql(value: unknown): boolean {
 export function expressionError({ model }: ModelTable, name: string): Error {
   return new Error(
     `${model.name}.${name} has a setter, which cannot run on an SQL expression. Give it a value, ` +
-      `or write the stored form with ${without('accessors')}.`,
+      `or write the stored form with ${codeToSwitchOff('accessors')}.`,
   )
 }
 

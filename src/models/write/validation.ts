@@ -27,8 +27,8 @@ export function rowCheck({ model, stored }: ModelTable, instance: Model, skip: s
     const seen = { ...values, ...beside }
     await validateInstance(Object.assign(instance, { dataValues: seen }), skip)
     const changed = stored.find(
-      (one, place) =>
-        !(beside && one.name in beside) && !isDeepStrictEqual(copyOf(seen, one), written[place]),
+      (one, position) =>
+        !(beside && one.name in beside) && !isDeepStrictEqual(copyOf(seen, one), written[position]),
     )
     if (!changed) return
     throw new Error(

@@ -1,5 +1,5 @@
 import { ColumnNode, type OperationNode } from 'kysely'
-import { isEnforcing, without } from '../../../dialect/index.js'
+import { codeToSwitchOff, isEnforcing } from '../../../dialect/index.js'
 import { assignment, descendantsOf, nameOf, reference, unwrap } from '../../../util/nodes.js'
 import type { Row } from '../../../util/objects.js'
 import type { ModelTable } from '../../catalog/model-table.js'
@@ -141,6 +141,6 @@ function refuseHiddenSetter(table: ModelTable, column: OperationNode): void {
   if (named.length > 0) throw expressionError(table, name)
   throw new Error(
     `An assignment to raw SQL could skip the setter of ${table.model.name}.${name}. Name the ` +
-      `attribute, or use ${without('accessors')}.`,
+      `attribute, or use ${codeToSwitchOff('accessors')}.`,
   )
 }
