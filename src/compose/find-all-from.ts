@@ -5,11 +5,12 @@ import {
   type RootOperationNode,
 } from 'kysely'
 import type { Attributes, FindOptions, Model, ModelStatic } from 'sequelize'
-import { bridgeOf, type AnyKysely } from '../dialect/index.js'
+import { bridgeOf, runOptionsOf, type AnyKysely } from '../dialect/index.js'
 import { relationOf, tableOf, type Attribute, type ModelTable } from '../models/index.js'
 import { allIncludes, type FinderAttribute } from '../sequelize/capture.js'
 import { findAllFromText, type AroundQuery, type SelectOptions } from '../sequelize/find-from.js'
 import { assertModelOf, type AnyModel } from '../sequelize/models.js'
+import { assertSearchPathHolds } from '../sequelize/settings.js'
 import { aliased, identifier, joined, nameOf, raw, unwrap } from '../util/nodes.js'
 import { movedModels, splitAtTables, tableTextOn } from './finder-tables.js'
 import { finderOptionsOn } from './finder.js'
@@ -36,6 +37,7 @@ export async function findAllFrom<M extends Model>(
   const table = tableOf(model)
   const source = compileNested(db, nodeOf(subquery, 'findAllFrom'), {})
   const findOptions = await finderOptionsOn(db, options)
+  assertSearchPathHolds(bridge.config.sequelize, (await runOptionsOf(db)).searchPath, 'findAllFrom')
   const find = async (
     from: RootOperationNode,
     has: (attribute: Attribute) => boolean,

@@ -8,6 +8,7 @@ import {
   type AnyKysely,
   type HasExecutor,
 } from '../dialect/index.js'
+import { assertSearchPathHolds } from '../sequelize/settings.js'
 import { kindOf } from '../util/objects.js'
 import { inlineSql } from './inline.js'
 
@@ -42,9 +43,9 @@ export function toQuery<
     throw new Error('sequelize.query() cannot load an include(). Execute the query with Kysely.')
   }
   const sql = inlineSql(bridge, compiled.query)
-  const own = Object.entries(runOptionsNow(db, 'toQuery')).filter(
-    ([, value]) => value !== undefined,
-  )
+  const run = runOptionsNow(db, 'toQuery')
+  assertSearchPathHolds(bridge.config.sequelize, run.searchPath, 'toQuery')
+  const own = Object.entries(run).filter(([, value]) => value !== undefined)
   const isMisread = bridge.engine.isMisreadByOrm?.(sql)
   return [isMisread ? `/**/ ${sql}` : sql, { ...Object.fromEntries(own), ...options } as Options]
 }

@@ -44,6 +44,19 @@ export function ormSearchPath(sequelize: Sequelize): string | undefined {
   return options.query?.searchPath || options.searchPath || 'DEFAULT'
 }
 
+/** For a query that Sequelize is to run, which would read the default schema with no error. */
+export function assertSearchPathHolds(
+  sequelize: Sequelize,
+  searchPath: unknown,
+  caller: string,
+): void {
+  if (!searchPath || sequelize.getDialect() !== 'postgres' || ormSearchPath(sequelize)) return
+  throw new Error(
+    `${caller}() has Sequelize run the query, which ignores a "searchPath" unless the instance has ` +
+      'dialectOptions.prependSearchPath. Set that, or use withSchema().',
+  )
+}
+
 export function defaultIsolationLevel(sequelize: Sequelize): string | undefined {
   return internalsOf(sequelize).options.isolationLevel?.toLowerCase()
 }

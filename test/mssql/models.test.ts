@@ -99,7 +99,12 @@ describe('the models on SQL Server', () => {
 
   it('matches under a filtered index that only the table has', async () => {
     const { peer, sent, db } = await open()
-    const columns = { place: 'int', index: 'int', part: 'nvarchar', predicate: 'nvarchar' } as const
+    const columns = {
+      ordinal: 'int',
+      index: 'int',
+      part: 'nvarchar',
+      predicate: 'nvarchar',
+    } as const
     for (const [filter, mentions] of [
       ['([deleted_at] IS NULL)', 2],
       ['([CUST_NM] IS NOT NULL)', 0],
@@ -114,6 +119,22 @@ describe('the models on SQL Server', () => {
       await upsert(db, 'person', { name: 'a', spend12m: 1 })
       expect(sent().text.split(filter)).toHaveLength(mentions + 1)
     }
+  })
+
+  it('refuses a filtered index whose definition the login may not read', async () => {
+    const { peer, db } = await open()
+    const columns = {
+      ordinal: 'int',
+      index: 'int',
+      part: 'nvarchar',
+      predicate: 'nvarchar',
+      filtered: 'int',
+    } as const
+    peer.once(/sys.indexes/, { columns, rows: [[0, 2, 'CUST_NM', null, 1]] })
+    await expect(upsert(db, 'person', { name: 'a', spend12m: 1 })).rejects.toThrow(
+      /VIEW DEFINITION/,
+    )
+    expect(peer.requests.filter(({ text }) => text?.includes('merge'))).toEqual([])
   })
 
   it("upserts with the table's types, and none of the model's", async () => {

@@ -4,7 +4,7 @@ import { checkSchema, generateTypes } from '../../src/schema/index.js'
 import { openMssql } from './peer/index.js'
 
 const columns = {
-  place: 'int',
+  ordinal: 'int',
   kind: 'nvarchar',
   name: 'nvarchar',
   type: 'nvarchar',
@@ -42,7 +42,7 @@ it("reads SQL Server's catalog, for the check and for the types", async () => {
   ].map((row) => [0, 'U', ...row])
   peer.on(/sys.columns/, { columns, rows })
   peer.on(/sys.indexes/, {
-    columns: { place: 'int', index: 'int', part: 'nvarchar', predicate: 'nvarchar' },
+    columns: { ordinal: 'int', index: 'int', part: 'nvarchar', predicate: 'nvarchar' },
     rows: [[0, 1, 'id', null]],
   })
 

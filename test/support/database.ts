@@ -69,6 +69,14 @@ export class TestDatabase {
       await this.#administer((admin) => admin.query(`drop database ${this.name}`))
   }
 
+  /** A schema for `Model.schema()`. On MariaDB it is a database, so its name is this test's alone. */
+  async otherSchema(sequelize: Sequelize) {
+    const schema = `acme_${randomBytes(4).toString('hex')}`
+    if (this.target.dialect === 'mysql' || this.family === 'sqlite') return schema
+    await sequelize.createSchema(schema, {})
+    return schema
+  }
+
   async expectNothingBorrowed() {
     await eventually(() => expect(this.#instances.map(borrowedFrom).filter(Boolean)).toEqual([]))
   }
