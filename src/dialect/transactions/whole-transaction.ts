@@ -9,6 +9,7 @@ import type { Access, BorrowedConnection } from '../../engines/borrowed-connecti
 import type { Command, TransactionCommands } from '../../engines/engine.js'
 import { driverErrorOf } from '../../sequelize/errors.js'
 import { labelConnection, labelOf } from '../../sequelize/pool.js'
+import { isReported } from '../../sequelize/query-report.js'
 import { defaultIsolationLevel } from '../../sequelize/settings.js'
 import { adoptTransaction, afterCommitHooks, fieldsOf } from '../../sequelize/transactions.js'
 import type { Unlock } from '../../util/lock.js'
@@ -20,7 +21,6 @@ import { assertNotEndedByServer, assertOpen, HALF_DONE, share } from './state.js
 
 /** A whole transaction, on a connection that Kysely has borrowed. */
 export class WholeTransaction implements OpenTransaction {
-  readonly transaction: Transaction
   readonly chosen: Transaction | null | undefined
   wasAborted = false
 
@@ -29,6 +29,8 @@ export class WholeTransaction implements OpenTransaction {
   readonly #commands: TransactionCommands
   readonly #keepsSession: boolean
   readonly #label: string | undefined
+  readonly #isolationLevel: string | undefined
+  #transaction: Transaction | undefined
   #unlock: Unlock | undefined
 
   static async begin(
@@ -56,9 +58,20 @@ export class WholeTransaction implements OpenTransaction {
     this.#keepsSession = keepsSession
     this.#label = labelOf(raw)
     this.chosen = connection.options.transaction
-    const isolationLevel = settings.isolationLevel?.toUpperCase()
-    this.transaction = adoptTransaction(connection.config.sequelize, raw, { isolationLevel })
-    share(this.transaction).isOwnedByKysely = true
+    this.#isolationLevel = settings.isolationLevel?.toUpperCase()
+  }
+
+  /** `#begin` has made it before anyone else can ask. */
+  get transaction(): Transaction {
+    return this.#transaction!
+  }
+
+  #adopt(): Transaction {
+    const { sequelize } = this.#connection.config
+    const isolationLevel = this.#isolationLevel
+    const transaction = adoptTransaction(sequelize, this.#borrowed.raw, { isolationLevel })
+    share(transaction).isOwnedByKysely = true
+    return transaction
   }
 
   async commit(): Promise<void> {
@@ -90,16 +103,25 @@ export class WholeTransaction implements OpenTransaction {
   }
 
   async #begin(access: Access): Promise<void> {
+    const { config, options } = this.#connection
+    // Sequelize's `Transaction` is slow to make, so that is done while the server answers `begin`.
+    // Only Sequelize's log and hooks need it sooner.
+    if (isReported(config.sequelize, options.logging)) this.#transaction = this.#adopt()
     const { lockFor } = this.#borrowed
     this.#unlock = lockFor ? await lockFor(access) : ignore
     let sent = 0
     try {
       for (const command of this.#commands.begin) {
-        await this.#send(command)
-        sent++
+        const sending = this.#send(command)
+        try {
+          this.#transaction ??= this.#adopt()
+        } finally {
+          await sending
+          sent++
+        }
       }
     } catch (error) {
-      fieldsOf(this.transaction).finished = 'rollback'
+      if (this.#transaction) fieldsOf(this.#transaction).finished = 'rollback'
       // An error from a log or a hook, and not from the driver, can follow a `begin` that worked.
       if (driverErrorOf(error) === error) await this.#sendOrBreak(this.#commands.rollback)
       // An isolation level or access mode that was sent already would pass to the next borrower.
@@ -139,7 +161,7 @@ export class WholeTransaction implements OpenTransaction {
 
   #send(command: Command, assertWanted = ignore): Promise<QueryResult<Row>> {
     const borrowed = this.#borrowed
-    const { transaction } = this
+    const transaction = this.#transaction
     const target = { raw: borrowed.raw, borrowed, transaction, isBoundary: true, assertWanted }
     return this.#connection.send(command, target)
   }

@@ -14,6 +14,12 @@ export interface PgQuery {
   readonly types?: PgTypes
 }
 
+/** `pg.Query`. That of pg-native has no `_result`. */
+type PgQueryClass = new (
+  text: string,
+  values: PgQuery['values'],
+) => { name?: string; types?: PgTypes; readonly _result?: { _types?: PgTypes } }
+
 export interface PgTypes {
   getTypeParser(oid: number, format?: string): (text: string) => unknown
 }
@@ -63,9 +69,17 @@ export const stateOfClient = connectionState<{
 /** Text with several statements answers with a list. */
 export function send(client: PgClient, query: PgQuery): Promise<PgResult | PgResult[]> {
   return fromCallback((done) => {
-    // pg copies an object of settings slowly.
-    if (query.name ?? query.types) client.query(query, done)
-    else client.query(query.text, query.values, done)
+    const { text, values, name, types } = query
+    if (!name && !types) return client.query(text, values, done)
+    // pg copies an object of settings slowly, by its descriptors, so they go on its own `Query`.
+    const { Query } = client.constructor as { Query?: PgQueryClass }
+    const own = Query && new Query(text, values)
+    if (!own?._result) return client.query(query, done)
+    own.name = name
+    // Older versions of pg read `types` again for each further statement in the text.
+    own.types = own._result._types = types
+    // The callback goes last, where the wrappers of tracing libraries look for it.
+    return client.query(own, done)
   })
 }
 
