@@ -21,6 +21,7 @@ export interface Schedule {
 
 export function schedule(rows: readonly IncomingRow[], key: UniqueKey): Schedule {
   const { attributes, predicate } = key
+  if (areAscendingIds(rows, key)) return { rounds: [rows], answers: rows }
   const partsOf = (row: IncomingRow): string[] =>
     encodedIn(row, attributes).map((value, index) =>
       identityOf(attributes[index]!.type.family, value ?? null),
@@ -46,6 +47,14 @@ export function schedule(rows: readonly IncomingRow[], key: UniqueKey): Schedule
     rounds.at(-1)!.push(row)
   })
   return { rounds, answers }
+}
+
+/** The usual bulk import, in which no key can repeat. */
+function areAscendingIds(rows: readonly IncomingRow[], { attributes }: UniqueKey): boolean {
+  const ids = rows.map(({ encoded, layout }) => encoded[layout.columns.indexOf(attributes[0]!)])
+  return ids.every(
+    (id, index) => Number.isSafeInteger(id) && !((id as number) <= (ids[index - 1] as number)),
+  )
 }
 
 /**
