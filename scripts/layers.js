@@ -16,7 +16,9 @@ export const ORDERS = {
     ['types', 'util'],
   ],
   'src/models': [
-    ['index.ts', 'create-kysely.ts', 'camel-case.ts', 'map-query.ts', 'plain-query.ts'],
+    ['index.ts', 'create-kysely.ts'],
+    ['hooks'],
+    ['camel-case.ts', 'map-query.ts', 'plain-query.ts'],
     ['read'],
     ['resolve'],
     ['write'],

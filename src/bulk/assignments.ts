@@ -64,53 +64,53 @@ export function asUpdates(assignments: StoredUpdate['assignments']): ColumnUpdat
 /** Works out the conflict update for alike rows, and has it planned as any other would be. */
 export function updateFor(
   { supplied, rows }: Alike,
-  { name, view, key, keepsIdentity }: Target,
+  target: Target,
   conflict: Conflict,
   context: WriteContext,
 ): StoredUpdate {
+  const { name, view, key } = target
   const { table } = view
   const { deletedAt } = table
-  const { copied, uncopied = [], isByExpressions } = conflict
+  const { copied, isByExpressions } = conflict
   const attributeOf = (one: string): Attribute | undefined => {
     const attribute = table.attribute(one) ?? table.attributeOfField(one)
     return attribute && table.mainOf(attribute)
   }
   const isSupplied = (one: string): boolean => supplied.includes(attributeOf(one)!)
-  const isKept = (attribute: Attribute): boolean =>
-    key.attributes.includes(attribute) ||
-    attribute === table.createdAt ||
-    !!attribute.definition.primaryKey ||
-    !!(keepsIdentity && attribute.definition.autoIncrement) ||
-    uncopied.includes(attribute.name)
-  const hasSetterRun = (one: string): boolean =>
-    rows.some(({ setters }) => setters?.get(one)?.writes.length)
-  const copies =
-    copied?.filter((one) => isSupplied(one) || hasSetterRun(one)) ??
-    namesOf(supplied.filter((one) => !isKept(one)))
-  const expressions = isByExpressions || copies.length > 0 ? conflict.expressions : []
+  const setterWrites = (one: string): string[] =>
+    rows.flatMap(({ setters }) => setters?.get(one)?.writes ?? [])
+  const stamped = new Set(conflict.uncopied?.flatMap(setterWrites))
+  const isKept = (one: Attribute): boolean =>
+    isKeptByDefault(one, target, conflict) || stamped.has(one.name)
+  const copies = new Set(
+    copied?.flatMap((one) =>
+      setterWrites(one).length > 0 ? one : isSupplied(one) ? attributeOf(one)!.name : [],
+    ) ?? namesOf(supplied.filter((one) => !isKept(one))),
+  )
+  const assignedBy = ({ column }: ColumnUpdateNode): Attribute | undefined =>
+    attributeOf(nameOf(unwrap(column))!)
   const assignments = [
-    ...[...new Set(copies.map((one) => (hasSetterRun(one) ? one : attributeOf(one)!.name)))].map(
-      (one) => assignment(columnNode(one), incoming(one)),
+    ...[...copies].map((one) =>
+      assignment(columnNode(one), conflict.rewritten?.get(one) ?? incoming(one)),
     ),
-    ...expressions.map((one) => ({
+    ...conflict.expressions.map((one) => ({
       ...one,
       value: withoutFallbackDefaults(one.value, isSupplied),
     })),
   ]
-  const assignedBy = ({ column }: ColumnUpdateNode): Attribute | undefined =>
-    attributeOf(nameOf(unwrap(column))!)
-  const conditions = view.conditions(name, 'conflict')
-
-  const isSwitchedOff = copied?.length === 0 && conflict.expressions.length === 0
-  if (
+  // What a plugin adds to an update is no reason for one.
+  const hasOwnChanges = copies.size > 0 || (isByExpressions && assignments.length > 0)
+  const restores =
     deletedAt &&
-    !isSwitchedOff &&
+    !isSwitchedOff(conflict) &&
     context.options.paranoid !== false &&
     !assignments.some((one) => assignedBy(one) === deletedAt)
-  ) {
+  if (!hasOwnChanges && !restores) return { assignments: new Map(), condition: undefined }
+
+  const conditions = view.conditions(name, 'conflict')
+  if (restores) {
     // A live row has nothing to gain, and must keep its `updatedAt`.
-    if (assignments.length === 0)
-      conditions.push(raw(['not (', ')'], [table.isAlive(tableNode(name))]))
+    if (!hasOwnChanges) conditions.push(raw(['not (', ')'], [table.isAlive(tableNode(name))]))
     // A row that is itself deleted, where `update` leaves that out, neither deletes nor restores.
     const restored = supplied.includes(deletedAt)
       ? choose(
@@ -121,7 +121,6 @@ export function updateFor(
       : pendingValue(deletedAt, deletedAt.definition.defaultValue ?? null)
     assignments.push(assignment(columnNode(deletedAt.name), restored))
   }
-  if (assignments.length === 0) return { assignments: new Map(), condition: undefined }
 
   const update = {
     view,
@@ -144,8 +143,30 @@ export function updateFor(
   return { assignments: planned, condition }
 }
 
+/** Whether a stored row keeps an attribute that the incoming one gives, when the call has no `update`. */
+export function isKeptByDefault(
+  attribute: Attribute,
+  { view, key, keepsIdentity }: Target,
+  { uncopied = [] }: Conflict,
+): boolean {
+  const { table, context } = view
+  const { primaryKey, autoIncrement } = attribute.definition
+  return (
+    key.attributes.includes(attribute) ||
+    attribute === table.createdAt ||
+    (attribute === table.version && context.options.hooks === 'run') ||
+    !!(primaryKey || (keepsIdentity && autoIncrement)) ||
+    uncopied.includes(attribute.name)
+  )
+}
+
+/** Whether the call has `update: []`, so that a stored row is not even restored. */
+export function isSwitchedOff({ copied, expressions }: Conflict): boolean {
+  return copied?.length === 0 && expressions.length === 0
+}
+
 /** `coalesce(excluded.x, stored.x)` means to keep the stored value, not to reach the default of `x`. */
-function withoutFallbackDefaults(
+export function withoutFallbackDefaults(
   node: OperationNode,
   isSupplied: (name: string) => boolean,
 ): OperationNode {

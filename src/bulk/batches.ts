@@ -1,5 +1,6 @@
-import { identityOf, joinedKey, likenessOf, SqlFragment, type UniqueKey } from '../models/index.js'
-import { encodedIn, hasKey, type IncomingRow, type Layout } from './rows.js'
+import { joinedKey, likenessOf, SqlFragment, type UniqueKey } from '../models/index.js'
+import { identityParts, lastOfEachKey } from './conflict-key.js'
+import { encodedIn, type IncomingRow, type Layout } from './rows.js'
 
 export interface Limits {
   readonly rows: number
@@ -20,17 +21,10 @@ export interface Schedule {
 }
 
 export function schedule(rows: readonly IncomingRow[], key: UniqueKey): Schedule {
-  const { attributes, predicate } = key
   if (areAscendingIds(rows, key)) return { rounds: [rows], answers: rows }
-  const partsOf = (row: IncomingRow): string[] =>
-    encodedIn(row, attributes).map((value, index) =>
-      identityOf(attributes[index]!.type.family, value ?? null),
-    )
-  const keys = rows.map((row) => (hasKey(row, key) ? partsOf(row) : undefined))
-  const last = new Map<string, IncomingRow>()
-  // Under a partial index, only the database knows whether two rows with one key are the same row.
-  if (!predicate) keys.forEach((parts, index) => parts && last.set(joinedKey(parts), rows[index]!))
-  const answers = rows.map((row, index) => (keys[index] && last.get(joinedKey(keys[index]))) || row)
+  const { attributes } = key
+  const keys = rows.map((row) => identityParts(key, encodedIn(row, attributes)))
+  const answers = lastOfEachKey(rows, keys, key)
 
   // Keys that the database may hold equal must be written in their order.
   const rounds: IncomingRow[][] = [[]]

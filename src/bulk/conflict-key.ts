@@ -4,13 +4,17 @@ import {
   declaredKeys,
   givenIn,
   haveSameAttributes,
+  identityOf,
+  joinedKey,
   keysOf,
+  SqlFragment,
   type Attribute,
   type ModelTable,
   type NewRow,
   type UniqueKey,
 } from '../models/index.js'
 import { around } from '../util/nodes.js'
+import { quoteAll } from '../util/objects.js'
 import { columnsNamed, namesOf } from './attributes.js'
 
 export interface ConflictKey extends UniqueKey {
@@ -90,4 +94,51 @@ function list(keys: readonly ConflictKey[]): string {
 /** One part of a key as its index compares it, such as in `lower()`. */
 export function folded({ foldings }: UniqueKey, index: number, node: OperationNode): OperationNode {
   return around(foldings?.[index] ?? ['', ''], node)
+}
+
+/** Undefined if these encoded values can find no stored row: a null matches nothing, and nor may SQL. */
+export function identityParts(
+  { attributes, areNullsEqual }: UniqueKey,
+  values: readonly unknown[],
+): string[] | undefined {
+  const isMissing = (value: unknown): boolean =>
+    value === null || value === undefined
+      ? !areNullsEqual
+      : SqlFragment.is(value) && value.values.length === 0
+  if (values.some(isMissing)) return undefined
+  return attributes.map(({ type }, index) => {
+    const identity = identityOf(type.family, values[index] ?? null)
+    // SQLite folds only these letters.
+    return type.name === 'CITEXT'
+      ? identity.replace(/[A-Z]+/g, (capitals) => capitals.toLowerCase())
+      : identity
+  })
+}
+
+/** For each row, the one that is written for it. Under a partial index, only the database knows which are the same. */
+export function lastOfEachKey<T>(
+  rows: readonly T[],
+  identities: readonly (readonly string[] | undefined)[],
+  { predicate }: UniqueKey,
+): readonly T[] {
+  if (predicate) return rows
+  const joinedKeys = identities.map((parts) => parts && joinedKey(parts))
+  const last = new Map(joinedKeys.map((key, index) => [key, rows[index]!]))
+  return rows.map((row, index) =>
+    joinedKeys[index] === undefined ? row : last.get(joinedKeys[index])!,
+  )
+}
+
+export function noIndexError({ model }: ModelTable, { attributes }: UniqueKey): Error {
+  return new Error(
+    `The table of ${model.name} has no unique index on ${quoteAll(namesOf(attributes))}. ` +
+      'Add one, or name another key in "conflict".',
+  )
+}
+
+export function hiddenRowError({ model }: ModelTable): Error {
+  return new Error(
+    `A row collides with a ${model.name} that its scope hides from "returning", so ` +
+      'nothing was written. Leave "returning" out to skip such rows.',
+  )
 }

@@ -1,18 +1,27 @@
-import { sql, type Kysely, type OperationNode, type SqlBool } from 'kysely'
+import { createQueryId, expressionBuilder, type Kysely, type OperationNode } from 'kysely'
 import { withOptions } from '../dialect/index.js'
 import { encodedNode, keepStoredForm, type Attribute } from '../models/index.js'
-import { binary, joined, raw, reference, tableNode, valueNode } from '../util/nodes.js'
+import {
+  aliased,
+  binary,
+  joined,
+  raw,
+  reference,
+  selection,
+  tableNode,
+  valueNode,
+  whereWith,
+} from '../util/nodes.js'
 import { quoteAll, type Row } from '../util/objects.js'
-import { asExpression } from './assignments.js'
 import { namesOf } from './attributes.js'
-import { folded, type ConflictKey } from './conflict-key.js'
+import { folded, hiddenRowError, type ConflictKey } from './conflict-key.js'
 import type { LooseTables } from './options.js'
 import { encodedIn, hasKey, type IncomingRow } from './rows.js'
 import { idName, idSelections, type Job, type Shape } from './shapes/shape.js'
 
 const POSITION = 'upsertposition'
 const IS_INDEXED = 'upsertindexed'
-const IS_HIDDEN = 'upserthidden'
+const IS_SHOWN = 'upsertshown'
 /** Each row is compared with each key of its lookup, and SQLite limits the depth of an `or`. */
 const KEYS_PER_LOOKUP = 100
 
@@ -62,12 +71,8 @@ export class ReadBack {
     )
     // A row that this call has itself put outside the scope is no secret.
     const isSecret = (stored: Row): boolean =>
-      !!Number(stored[IS_HIDDEN]) && !ids.has(this.#idOf(stored))
-    if (!rows.some((row) => isSecret(this.#found.get(row)!))) return
-    throw new Error(
-      `A row collides with a ${this.#job.table.model.name} that its scope hides from "returning", so ` +
-        'nothing was written. Leave "returning" out to skip such rows.',
-    )
+      !!this.#shownIf && !Number(stored[IS_SHOWN]) && !ids.has(this.#idOf(stored))
+    if (rows.some((row) => isSecret(this.#found.get(row)!))) throw hiddenRowError(this.#job.table)
   }
 
   rowFor(row: IncomingRow): Row {
@@ -128,7 +133,7 @@ export class ReadBack {
     }
   }
 
-  #select(
+  async #select(
     db: Kysely<LooseTables>,
     key: ConflictKey,
     keys: readonly (readonly unknown[])[],
@@ -138,7 +143,7 @@ export class ReadBack {
     const shownIf = this.#shownIf
     const matches = keys.map((values): OperationNode => {
       const equal = attributes.map((one, index) => {
-        const column = reference(tableNode(name), one.name)
+        const column = reference(tableNode(name), name === modelKey ? one.name : one.column)
         if ((values[index] ?? null) === null) return binary(column, 'is', valueNode(null, true))
         return binary(
           folded(key, index, column),
@@ -157,20 +162,34 @@ export class ReadBack {
       ],
       matches,
     )
-    // This is not one of the app's finds. But its plugins apply, as they may keep rows from being seen.
-    let query = withOptions(db, { paranoid: false, enforce: { scopes: false, hooks: false } })
+    const flag = (test: OperationNode, alias: string): OperationNode =>
+      aliased(raw(['case when ', ' then 1 else 0 end'], [test]), alias)
+    const added = [
+      aliased(position, POSITION),
+      ...(predicate ? [flag(raw([predicate]), IS_INDEXED)] : []),
+      ...(shownIf ? [flag(shownIf, IS_SHOWN)] : []),
+      ...((predicate ?? shownIf) ? idSelections(this.#job).map((id) => id.toOperationNode()) : []),
+    ]
+    // This is not one of the app's finds, but its plugins may keep rows from being seen. They have had the keys already.
+    const executor = withOptions(db, {
+      paranoid: false,
+      enforce: { scopes: false, hooks: false },
+    }).getExecutor()
+    const query = expressionBuilder<LooseTables, never>()
       .selectFrom(name === modelKey ? name : `${modelKey} as ${name}`)
       .select(namesOf(this.#wanted))
-      .select(sql`${asExpression(position)}`.as(POSITION))
-      .where(asExpression<SqlBool>(raw(['(', ')'], [joined(matches, ' or ')])))
-    if (predicate) {
-      const isIndexed = sql.raw(`case when ${predicate} then 1 else 0 end`).as(IS_INDEXED)
-      query = query.select(isIndexed)
-    }
-    if (shownIf)
-      query = query.select(sql`case when ${asExpression(shownIf)} then 0 else 1 end`.as(IS_HIDDEN))
-    if (predicate ?? shownIf) query = query.select(idSelections(this.#job))
-    return (this.#shape.readsWithLock ? query.forUpdate() : query).execute()
+    const queryId = createQueryId()
+    const node = executor.transformQuery(
+      (this.#shape.readsWithLock ? query.forUpdate() : query).toOperationNode(),
+      queryId,
+    )
+    const selections = [...node.selections!, ...added.map(selection)]
+    const where = whereWith(node.where, [raw(['(', ')'], [joined(matches, ' or ')])])
+    return (
+      await executor.executeQuery<Row>(
+        executor.compileQuery({ ...node, selections, where }, queryId),
+      )
+    ).rows
   }
 
   #keep(row: IncomingRow, stored: Row | undefined): boolean {

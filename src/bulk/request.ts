@@ -18,6 +18,8 @@ export interface Conflict {
   /** The names to copy from each row that gives them. Undefined for all but the keys and `uncopied`. */
   readonly copied: readonly string[] | undefined
   readonly uncopied?: readonly string[]
+  /** What a plugin has put in the place of `excluded.name`, by that name. */
+  readonly rewritten?: ReadonlyMap<string, OperationNode>
   /** The assignments that are the same for every row. */
   readonly expressions: readonly ColumnUpdateNode[]
   /** Set where the call gave expressions, which then apply even though nothing is copied. */
@@ -30,13 +32,15 @@ export interface Request {
   readonly name: string
   readonly insert: Insert
   readonly conflict: Conflict
+  /** The `conflict` option. */
+  readonly key: unknown
 }
 
 export function readRequest(
   name: string,
   view: ModelView,
   rows: readonly unknown[],
-  { update: given, where }: LooseOptions,
+  { update: given, where, conflict: key }: LooseOptions,
 ): Request {
   const { table, context } = view
   const isInput = (one: string): boolean => !!context.options.accessors && table.unstored.has(one)
@@ -80,6 +84,7 @@ export function readRequest(
   }
   return {
     name,
+    key,
     insert: { view, names: [...names], rows: newRows, source: 'values' },
     conflict: {
       copied: isByExpressions ? [] : listed,
@@ -90,7 +95,7 @@ export function readRequest(
   }
 }
 
-export function notAValue(name: string): Error {
+function notAValue(name: string): Error {
   return new TypeError(
     `upsert() takes values in its rows, but "${name}" is an expression. ` +
       'Put it in the "update" option, or use insertInto().',

@@ -1,16 +1,8 @@
-import { isExpression, RawNode } from 'kysely'
-import {
-  givenIn,
-  SqlFragment,
-  writtenIn,
-  type Attribute,
-  type Insert,
-  type UniqueKey,
-} from '../models/index.js'
+import { givenIn, writtenIn, type Attribute, type Insert, type UniqueKey } from '../models/index.js'
 import { groupBy } from '../util/objects.js'
 import type { Alike, StoredUpdate } from './assignments.js'
 import { attributeNamed } from './attributes.js'
-import { notAValue } from './request.js'
+import { identityParts } from './conflict-key.js'
 
 /** Rows that give the same attributes have one layout, and can share a statement. */
 export interface Layout {
@@ -48,28 +40,15 @@ export function incomingRows(
     const layout = layouts.get(signatures[index]!)!
     return {
       layout,
-      encoded: layout.columns.map((one) => encodeCell(one, writtenIn(row, one.name))),
+      encoded: layout.columns.map((one) => one.encode(writtenIn(row, one.name), 'write')),
     }
   })
-}
-
-function encodeCell(attribute: Attribute, value: unknown): unknown {
-  if (typeof value !== 'object' || !isExpression(value)) return attribute.encode(value, 'write')
-  // A plugin may have stamped the row with SQL, such as `now()`.
-  const node = value.toOperationNode()
-  if (RawNode.is(node) && node.parameters.length === 0) return new SqlFragment(node.sqlFragments)
-  throw notAValue(attribute.name)
 }
 
 export function encodedIn(row: IncomingRow, attributes: readonly Attribute[]): unknown[] {
   return attributes.map((attribute) => row.encoded[row.layout.columns.indexOf(attribute)])
 }
 
-/** Whether the key can find a stored row for this one. A null matches nothing, and nor may SQL. */
-export function hasKey(row: IncomingRow, { attributes, areNullsEqual }: UniqueKey): boolean {
-  return encodedIn(row, attributes).every((value) =>
-    value === null || value === undefined
-      ? areNullsEqual
-      : !SqlFragment.is(value) || value.values.length > 0,
-  )
+export function hasKey(row: IncomingRow, key: UniqueKey): boolean {
+  return identityParts(key, encodedIn(row, key.attributes)) !== undefined
 }

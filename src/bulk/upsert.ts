@@ -3,6 +3,7 @@ import { bridgeOf, inOneTurn, type KyselyOf } from '../dialect/index.js'
 import type { EngineName } from '../engines/engine.js'
 import {
   ModelView,
+  needsOwnMethods,
   planInsert,
   runChecks,
   writeContextOf,
@@ -15,6 +16,7 @@ import { writeAdapting } from './adapt.js'
 import { updateFor } from './assignments.js'
 import { attributesNamed } from './attributes.js'
 import { chooseConflictKey } from './conflict-key.js'
+import { actionsOfUpsert, upsertThroughMethods, withoutBulkHooks } from './hooked/upsert.js'
 import type {
   LooseOptions,
   LooseTables,
@@ -76,7 +78,7 @@ async function upsertRows(
   givenRows: readonly unknown[],
   options: LooseOptions,
 ): Promise<Row[]> {
-  const context = writeContextOf(db, 'upsert')
+  const context = withoutBulkHooks(writeContextOf(db, 'upsert'))
   const table = context.catalog.get(name)
   const unknown = Object.keys(options).find((option) => !OPTION_NAMES.includes(option))
   if (unknown) {
@@ -93,15 +95,20 @@ async function upsertRows(
 
   const queryId = createQueryId()
   const request = throughPlugins(db, given, context, queryId)
+  const shape = SHAPES[bridgeOf(db, 'upsert').engine.name]
+  if (needsOwnMethods(table, actionsOfUpsert(request, context), context.options)) {
+    const call = { modelKey: name, request, shape, wanted, queryId }
+    return await upsertThroughMethods(db, call, context)
+  }
   const { conflict } = request
   // A setter can change a key, so the key and the batches come after the plan.
   const insert = planInsert(request.insert, context)
   const { view } = insert
-  const shape = SHAPES[bridgeOf(db, 'upsert').engine.name]
-  const key = chooseConflictKey(table, insert.rows, options.conflict)
+  const key = chooseConflictKey(table, insert.rows, request.key)
   const target = { name: request.name, view, key, keepsIdentity: shape.keepsIdentity }
   const rows = incomingRows(insert, (alike) => updateFor(alike, target, conflict, context))
-  await runChecks(context.checks)
+  // With nothing to await, it takes its turn on a `trx` at once.
+  if (context.checks.length > 0) await runChecks(context.checks)
 
   const inScope = view.conditions(request.name, 'conflict')
   const shownIf = wanted && inScope.length > 0 ? conjunction(undefined, inScope) : undefined

@@ -37,7 +37,11 @@ export async function findAllFrom<M extends Model>(
   const table = tableOf(model)
   const source = compileNested(db, nodeOf(subquery, 'findAllFrom'), {})
   const findOptions = await finderOptionsOn(db, options)
-  assertSearchPathHolds(bridge.config.sequelize, (await runOptionsOf(db)).searchPath, 'findAllFrom')
+  assertSearchPathHolds(
+    bridge.config.sequelize,
+    (await runOptionsOf(db)).searchPath,
+    'findAllFrom()',
+  )
   const find = async (
     from: RootOperationNode,
     has: (attribute: Attribute) => boolean,

@@ -34,6 +34,11 @@ export function toQuery<
   }
   const compiled = compile(db, query)
   bridge.config.vetCompiled?.(compiled, bridge.compileOptions ?? {})
+  if (planOf(compiled).perform) {
+    throw new Error(
+      `sequelize.query() would skip the hooks of this write. Execute it with Kysely, or build it from ${codeToSwitchOff('hooks')}.`,
+    )
+  }
   if (planOf(compiled).before) {
     throw new Error(
       `sequelize.query() would not validate this write. Execute it with Kysely, or build it from ${codeToSwitchOff('validations')}.`,
@@ -44,7 +49,7 @@ export function toQuery<
   }
   const sql = inlineSql(bridge, compiled.query)
   const run = runOptionsNow(db, 'toQuery')
-  assertSearchPathHolds(bridge.config.sequelize, run.searchPath, 'toQuery')
+  assertSearchPathHolds(bridge.config.sequelize, run.searchPath, 'toQuery()')
   const own = Object.entries(run).filter(([, value]) => value !== undefined)
   const isMisread = bridge.engine.isMisreadByOrm?.(sql)
   return [isMisread ? `/**/ ${sql}` : sql, { ...Object.fromEntries(own), ...options } as Options]

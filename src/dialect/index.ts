@@ -20,6 +20,7 @@ export { ENFORCE_ALL, isEnforcing, partsOf, codeToSwitchOff } from './options/en
 export type { Enforce } from './options/enforce.js'
 
 // Sending data along with a query.
-export { noteNode, noteOf, planOf, withPlan, type Select } from './options/channel.js'
+export { noteNode, noteOf, planOf, withPlan, withRootOptions } from './options/channel.js'
+export type { OrmOptions, Perform, Select, Session } from './options/channel.js'
 export { takeCompileOptions, withCompileOptions } from './options/channel.js'
 export { compileForOrm } from './options/executor.js'

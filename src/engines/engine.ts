@@ -63,6 +63,17 @@ export interface Grammar {
   readonly readsTargetByCopy?: boolean
   /** A subquery can read the outer query's row as a table, with `(select t.*) as name`. */
   readonly renamesOuterRow?: boolean
+  /** How a select locks the rows that are to be written. SQLite has no need. */
+  readonly rowLock?: {
+    /** After the table. Without one, the select ends in `for update`. */
+    readonly hint?: string
+    /** Whether it can name the table, and take the weaker lock of an update. */
+    readonly isPrecise?: boolean
+  }
+  /** Which of an insert's new ids the driver reports. */
+  readonly reportedId?: 'first' | 'last'
+  /** A JSON value as its text, where a driver would parse it. */
+  readonly jsonAsText?: Template
   /** A conflict update is written `on duplicate key update`. */
   readonly updatesOnDuplicateKey?: boolean
   /** A CTE can be the target of a write. */
@@ -156,6 +167,8 @@ export interface ConnectionSource {
   borrow(purpose: Purpose): Promise<BorrowedConnection>
   /** A connection for one streamed select alone, where sharing would hold others back. */
   borrowForStream?(): Promise<BorrowedConnection | undefined>
+  /** Whether a stream is open on the shared connection, and so keeps any other from committing. */
+  isHeldUpByStream?(): boolean
   /** Waits until the transaction on this connection, which has only read so far, may write. */
   beforeWrite?(raw: RawConnection): Promise<void> | undefined
   /** Orders Sequelize's statements where the engine has no pool to do it. */

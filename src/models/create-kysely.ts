@@ -2,10 +2,10 @@ import { Kysely, type KyselyConfig, type QueryCompiler } from 'kysely'
 import {
   derive,
   ENFORCE_ALL,
-  partsOf,
-  type Enforce,
   KyselySequelizeDialect,
+  partsOf,
   type Bridge,
+  type Enforce,
   type KyselySequelizeDialectConfig,
 } from '../dialect/index.js'
 import { engineOf } from '../engines/index.js'
@@ -13,8 +13,9 @@ import type { KyselifyDatabase } from '../types/index.js'
 import type { ModelsOrTables } from '../types/model-shape.js'
 import type { ModelsOption } from '../types/models-option.js'
 import type { NoOverrides } from '../types/predicates.js'
-import { Catalog } from './catalog/catalog.js'
 import { vetCamelCase } from './camel-case.js'
+import { Catalog } from './catalog/catalog.js'
+import { throughHooks } from './hooks/statement.js'
 import { mapQuery } from './map-query.js'
 import { vetCompiled } from './plain-query.js'
 
@@ -27,7 +28,7 @@ export interface CreateKyselyConfig<Models>
   readonly models: Models
   /**
    * Makes queries follow the models' accessors, scopes and validations, and refuses those that
-   * would skip a hook. In an object, a part that is left out is on. The default is off.
+   * would skip a hook. With `{ hooks: 'run' }`, writes run their hooks. In an object, a part that is left out is on. The default is off.
    */
   readonly enforce?: Enforce
 }
@@ -47,7 +48,10 @@ class ModelDialect extends KyselySequelizeDialect {
     const { grammar } = engineOf(sequelize)
     const compiler = super.createQueryCompiler()
     const setting = { catalog: models, grammar, compiler }
-    return { compileQuery: (node, id) => compiler.compileQuery(mapQuery(node, setting), id) }
+    return {
+      compileQuery: (node, id) =>
+        compiler.compileQuery(throughHooks(node, setting) ?? mapQuery(node, setting), id),
+    }
   }
 }
 

@@ -37,6 +37,23 @@ export { runChecks } from './write/validation.js'
 export { givenIn, incoming, isIncoming, writtenIn } from './write/write.js'
 export type { Insert, NewRow, WriteContext } from './write/write.js'
 
+// Writing rows with the model's own methods, so that its hooks run.
+export { needsOwnMethods, warnOfReplaced, type Action } from './catalog/hooks.js'
+export { assertWithinLimit } from './hooks/choose-rows.js'
+export { givenOrComputed, selectionsFor, typedAs, valuesFor } from './hooks/computed.js'
+export { HookedTable } from './hooks/hooked-table.js'
+export {
+  assertMayRunSetters,
+  change,
+  creationOptions,
+  markingOf,
+  methodOptions,
+  type MethodOptions,
+} from './hooks/instances.js'
+export { performing } from './hooks/statement.js'
+export { everyAttribute, exactTimes, instanceOf, locking, Returned } from './hooks/stored-rows.js'
+export { valueIn } from './write/cells.js'
+
 // Values as the database has them.
 export { SqlFragment } from './catalog/encoder.js'
 export { rowDecoder } from './read/decode.js'

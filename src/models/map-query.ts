@@ -25,7 +25,7 @@ import { relationOf, UNKNOWN } from './values/relation.js'
 import { runChecks } from './write/validation.js'
 import type { WriteContext } from './write/write.js'
 
-type Setting = Pick<Context, 'catalog' | 'grammar' | 'compiler'>
+export type Setting = Pick<Context, 'catalog' | 'grammar' | 'compiler'>
 
 /**
  * Maps a query from the models to the database, just before it is compiled. A plugin could not do
@@ -53,7 +53,7 @@ export function mapQuery(node: RootOperationNode, setting: Setting): RootOperati
   return planned(mapped, context, includes)
 }
 
-function contextOf(
+export function contextOf(
   root: OperationNode,
   { catalog, grammar, compiler }: Setting,
   options: CompileOptions,
@@ -71,12 +71,12 @@ function contextOf(
 }
 
 /** For a call that plans its write before it makes statements, as `upsert` does. */
-export function writeContextOf(db: HasExecutor, caller: string): WriteContext {
-  const { engine, dialect, compileOptions = {} } = bridgeOf(db, caller)
+export function writeContextOf(db: HasExecutor, caller: string): WriteContext & Setting {
+  const { engine, subDialect, compileOptions = {} } = bridgeOf(db, caller)
   const setting = {
     catalog: catalogOf(db, caller),
     grammar: engine.grammar,
-    compiler: dialect.createQueryCompiler(),
+    compiler: subDialect.createQueryCompiler(),
   }
   return withModels(new QueryLevel(contextOf(raw(['']), setting, compileOptions)))
 }

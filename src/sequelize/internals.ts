@@ -74,7 +74,8 @@ interface SequelizeInternals {
   }
   readonly constructor: {
     readonly version?: string
-    readonly _cls?: { get(key: string): unknown }
+    readonly _cls?: { get(key: string): unknown; set(key: string, value: unknown): void }
+    _clsRun<T>(work: () => T): T
     readonly Transaction: new (sequelize: Sequelize, options: object) => Transaction
     readonly ConnectionAcquireTimeoutError: new (parent: Error) => Error
   }

@@ -2,6 +2,7 @@ import { DataTypes, type Model } from 'sequelize'
 import type { Row } from '../util/objects.js'
 import {
   generatorOf,
+  isModel,
   isOrmExpression,
   metadataOf,
   storedDefinitions,
@@ -18,7 +19,8 @@ interface Prototype {
   readonly validators: object
 }
 
-type Hook = { readonly name?: string } | (() => unknown)
+/** One that was added under a name is an object. */
+type Hook = { readonly name: string; readonly fn: { readonly name: string } } | (() => unknown)
 
 interface Hooked {
   readonly options: { readonly hooks?: Readonly<Record<string, readonly Hook[] | undefined>> }
@@ -35,6 +37,15 @@ const typeValidatorOf = (model: AnyModel): TypeValidator =>
 
 export function hasGetter({ Model: model, fieldName }: AttributeDefinition): boolean {
   return Object.hasOwn(prototypeOf(model)._customGetters, fieldName)
+}
+
+/** True if a getter's source shows that it reaches nothing of its row but its own stored value. */
+export function readsOnlyOwnValue({ Model: model, fieldName }: AttributeDefinition): boolean {
+  const source = String(prototypeOf(model)._customGetters[fieldName])
+  const own = ["'", '"', '`'].map((quote) => `this.getDataValue(${quote}${fieldName}${quote})`)
+  return !/\b(this|super|native code)\b/.test(
+    own.reduce((text, call) => text.replaceAll(call, ''), source),
+  )
 }
 
 export function settersOf(model: AnyModel): Functions {
@@ -72,13 +83,60 @@ export async function validateInstance(instance: Model, skip: string[]): Promise
   }
 }
 
-/** Describes a hook of this type that Sequelize would run for the model, if there is one. */
-export function describeHook(model: AnyModel, type: string): string | undefined {
-  const own = (model as unknown as Hooked).options.hooks?.[type]?.[0]
-  const hook = own ?? (model.sequelize as unknown as Hooked).options.hooks?.[type]?.[0]
-  if (!hook) return undefined
-  const name = hook.name && hook.name !== type ? ` "${hook.name}"` : ''
-  return `${own ? '' : 'global '}${type} hook${name}`
+/** Describes a hook of this type that Sequelize would run for the model, unless its type or name is `ignored`. */
+export function describeHook(
+  model: AnyModel,
+  type: string,
+  ignored: readonly string[] = [],
+): string | undefined {
+  for (const owner of [model, model.sequelize] as unknown as Hooked[]) {
+    const { hooks = {} } = owner.options
+    if (!hooks[type]?.length || ignored.includes(type)) continue
+    const codeOf = (hook: Hook): object => ('fn' in hook ? hook.fn : hook)
+    // Sequelize files a save hook under create and update too.
+    const saveHooks = ignored
+      .flatMap((one) => (one.endsWith('Save') && hooks[one]) || [])
+      .map(codeOf)
+    const nameOf = (hook: Hook): string => hook.name.replace(/^bound /, '')
+    const hook = hooks[type].find(
+      (one) => !ignored.includes(nameOf(one)) && !saveHooks.includes(codeOf(one)),
+    )
+    if (!hook) continue
+    const name = nameOf(hook) && nameOf(hook) !== type ? ` "${nameOf(hook)}"` : ''
+    return `${owner === (model as unknown) ? '' : 'global '}${type} hook${name}`
+  }
+  return undefined
+}
+
+const isTypescriptBase = (model: AnyModel): boolean =>
+  model.name === 'Model' && Object.hasOwn(model, 'initialize')
+
+const WRITING_METHODS = ['create', 'save', 'update', 'destroy', 'restore']
+
+/** Those of `create()`, `save()` and their kin that the app has replaced, as `save` or `static create`. */
+export function replacedMethods(model: AnyModel): string[] {
+  const { Model: own } = model.sequelize!.constructor as unknown as { Model: AnyModel }
+  let stock = model
+  // sequelize-typescript's own `Model` wraps every static method.
+  while (stock !== own && !isTypescriptBase(stock) && isModel(Object.getPrototypeOf(stock)))
+    stock = Object.getPrototypeOf(stock) as AnyModel
+  // A method can be a class field, which only an instance shows.
+  const instance = model.build({}, { isNewRecord: false, raw: true })
+  const differing = (one: object, other: object): string[] =>
+    WRITING_METHODS.filter(
+      (name) => !model.getAttributes()[name] && Reflect.get(one, name) !== Reflect.get(other, name),
+    )
+  return [
+    ...differing(instance, stock.prototype),
+    ...differing(model, stock).map((name) => `static ${name}`),
+  ]
+}
+
+export function runHooks(model: AnyModel, type: string, ...given: unknown[]): Promise<void> {
+  return (model as unknown as { runHooks(...all: unknown[]): Promise<void> }).runHooks(
+    type,
+    ...given,
+  )
 }
 
 /** The models whose rows Sequelize destroys one by one, with their hooks, before one of this model. */

@@ -62,6 +62,7 @@ interface ModelInternals {
   /** Replaced when the attributes change, but only on the variant through which that happened. */
   readonly tableAttributes: Readonly<Record<string, AttributeDefinition>>
   readonly uniqueKeys: Readonly<Record<string, { readonly fields: readonly string[] }>>
+  readonly _versionAttribute?: string
   readonly _indexes: readonly IndexDefinition[]
   readonly _timestampAttributes: Readonly<
     Partial<Record<'createdAt' | 'updatedAt' | 'deletedAt', string>>

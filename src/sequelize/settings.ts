@@ -52,7 +52,7 @@ export function assertSearchPathHolds(
 ): void {
   if (!searchPath || sequelize.getDialect() !== 'postgres' || ormSearchPath(sequelize)) return
   throw new Error(
-    `${caller}() has Sequelize run the query, which ignores a "searchPath" unless the instance has ` +
+    `${caller} has Sequelize run the query, which ignores a "searchPath" unless the instance has ` +
       'dialectOptions.prependSearchPath. Set that, or use withSchema().',
   )
 }

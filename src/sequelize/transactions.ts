@@ -49,6 +49,25 @@ export function ambientTransaction(sequelize: Sequelize): Transaction | undefine
   return isTransaction(current) && fieldsOf(current).sequelize === sequelize ? current : undefined
 }
 
+/** Under CLS, makes this the transaction of every call in `work` that names none. */
+export function withAmbientTransaction<T>(
+  sequelize: Sequelize,
+  transaction: Transaction | null,
+  work: () => T,
+): T {
+  const { constructor } = internalsOf(sequelize)
+  return constructor._clsRun(() => {
+    constructor._cls?.set('transaction', transaction)
+    return work()
+  })
+}
+
+/** Whether a transaction is `outer`, or a savepoint inside it. */
+export function isWithin(transaction: Transaction, outer: Transaction): boolean {
+  const { parent } = fieldsOf(transaction)
+  return transaction === outer || (!!parent && isWithin(parent, outer))
+}
+
 /** A real `Transaction` whose begin and end are Kysely's to send. */
 export function adoptTransaction(
   sequelize: Sequelize,

@@ -57,6 +57,19 @@ export function selection(node: OperationNode): SelectionNode {
   return { kind: 'SelectionNode', selection: node as SelectionNode['selection'] }
 }
 
+export function selectFrom(
+  table: OperationNode,
+  selected: readonly OperationNode[],
+  where: OperationNode,
+): SelectQueryNode {
+  return {
+    kind: 'SelectQueryNode',
+    selections: selected.map(selection),
+    from: { kind: 'FromNode', froms: [table] },
+    where: { kind: 'WhereNode', where },
+  }
+}
+
 export function valueNode(value: unknown, immediate?: boolean): ValueNode {
   return { kind: 'ValueNode', value, immediate }
 }

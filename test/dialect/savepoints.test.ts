@@ -90,7 +90,6 @@ onEveryEngine('savepoints', (database) => {
     const { sequelize, Item } = await openItems(database)
     await nested(modelKysely(sequelize, { item: Item }), async (trx) => {
       const upserts = [1, 2, 3].map((amount) => upsert(trx, 'item', { id: 1, amount }))
-      await upserts[0]
       await Promise.all([...upserts, trx.updateTable('item').set({ amount: 100 }).execute()])
     })
     expect((await Item.findOne()).amount).toBe(100)

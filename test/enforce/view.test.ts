@@ -219,4 +219,18 @@ onEveryEngine("a query's view of a model", (database) => {
       expect(names).toEqual(['Ada', 'Bob', 'Di', 'Ed', 'Ed'])
     },
   )
+
+  itIf(family === 'postgres' || family === 'sqlite')(
+    'needs no transaction for a getter that reads only its own value',
+    async () => {
+      const logged: string[] = []
+      const { db } = await openAccounts(database, {
+        enforce: true,
+        log: ({ query }: any) => logged.push(query.sql.split(' ')[0]),
+      })
+      for (const name of ['apiToken', 'title'])
+        await db.updateTable('account').set({ title: 'Dr' }).returning(name).execute()
+      expect(logged).toEqual(['update', 'begin', 'commit', 'update'])
+    },
+  )
 })

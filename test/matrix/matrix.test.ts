@@ -98,6 +98,10 @@ onEveryEngine('rules by ways', (database) => {
         create: (id) => Writer.create({ id, text, ...rule.stamp }, { transaction }),
         update: (notes, values) => Writer.update(values, { ...byIds(notes), paranoid: false }),
         destroy: (notes) => Writer.destroy(byIds(notes)),
+        async each(notes, call) {
+          for (const note of await Writer.findAll({ ...byIds(notes), paranoid: false }))
+            await call(note, options)
+        },
       }
     }
     const tables = async (transaction: unknown) => {

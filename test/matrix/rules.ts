@@ -177,7 +177,7 @@ export const RULES: Rule[] = [
     name: 'a validation that fails',
     attributes: text({ validate: { len: [1, 9] } }),
     text: 'far too long',
-    refused: [['inserts', 'updates'], /Validation len on text failed/],
+    refused: [['inserts', 'updates', 'validates'], /Validation len on text failed/],
   },
   {
     name: 'a default',

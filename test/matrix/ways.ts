@@ -3,7 +3,7 @@
 
 import { sql, type Kysely } from 'kysely'
 import { defineFilter } from '../../src/filter/index.js'
-import { findAllFrom, toQuery, upsert } from '../../src/index.js'
+import { findAllFrom, toQuery, upsert, withOptions } from '../../src/index.js'
 import { hasPostgresMerge, type Target } from '../support/targets.js'
 import type { Rule } from './rules.js'
 
@@ -23,6 +23,8 @@ export interface Oracle {
   create(id: number): Promise<unknown>
   update(notes: any[], values?: object): Promise<unknown>
   destroy(notes: any[]): Promise<unknown>
+  /** Calls a method on the instance of each note. */
+  each(notes: any[], call: (note: any, options: object) => Promise<unknown>): Promise<void>
 }
 
 export interface Way {
@@ -230,3 +232,33 @@ export const WAYS: Way[] = [
       conflicting(oracle, oracle.rule.orm?.paranoid === false ? {} : { deletedAt: null }),
   },
 ]
+
+/** A write of the list above under `hooks: 'run'`, on a model with a hook for it. */
+function throughHooks(name: string, tags: string[], orm?: Way['orm']): Way {
+  const plain = WAYS.find((way) => way.name === name)!
+  const types = ['afterCreate', 'afterUpdate', 'afterDestroy']
+  return {
+    name: `${name} through hooks`,
+    tags: [...tags, 'run by Sequelize'],
+    orm: orm ?? plain.orm,
+    async run(scene) {
+      const calls: string[] = []
+      for (const type of types) scene.Note.addHook(type, 'matrix', () => void calls.push(type))
+      const db = withOptions(scene.db, { enforce: { hooks: 'run' } })
+      await plain
+        .run({ ...scene, db })
+        .finally(() => types.forEach((type) => scene.Note.removeHook(type, 'matrix')))
+      if (calls.length === 0) throw new Error('No hook ran.')
+    },
+  }
+}
+
+WAYS.push(
+  throughHooks('insert', ['validates']),
+  throughHooks('update', ['validates', 'changes']),
+  throughHooks('upsert', ['validates', 'changes']),
+  // Unlike `Model.destroy`, an instance's soft delete sets `updatedAt`.
+  throughHooks('delete', ['changes'], async ({ find, each, rule }) =>
+    each(await find({ paranoid: !rule.orm?.force }), (note, options) => note.destroy(options)),
+  ),
+)

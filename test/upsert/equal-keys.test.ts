@@ -1,4 +1,3 @@
-import { sql } from 'kysely'
 import { DataTypes } from 'sequelize'
 import { expect, it } from 'vitest'
 import { upsert } from '../../src/index.js'
@@ -52,6 +51,21 @@ onEveryEngine('the keys that an upsert holds equal', (database) => {
       const n = codes.length - 1
       expect([await numbers(), rows]).toEqual([[n], returning ? codes.map(() => ({ n })) : []])
     }
+  })
+
+  it('keeps apart two texts in a column that the model takes for a number', async () => {
+    const { Item, numbers } = await open({ code: { type: DataTypes.STRING(9), unique: true } })
+    const attributes = { code: { type: DataTypes.DECIMAL, unique: true }, n: DataTypes.INTEGER }
+    const item = Item.sequelize!.define('Other', attributes, {
+      tableName: 'items',
+      timestamps: false,
+    })
+    await upsert(
+      modelKysely(Item.sequelize!, { item }),
+      'item',
+      ['1.1', '1.10'].map((code, n) => ({ code, n })),
+    )
+    expect(await numbers()).toEqual([0, 1])
   })
 
   itIf(family === 'sqlite')('keeps apart what the database does not fold', async () => {
@@ -126,63 +140,4 @@ onEveryEngine('the keys that an upsert holds equal', (database) => {
       expect([rows, await Item.count()]).toEqual([[{ email: 'Ada', n: 2 }], 1])
     },
   )
-})
-
-onEveryEngine('an upsert under a plugin', (database) => {
-  it('shows it one insert, and keeps what it stamps off stored rows', async () => {
-    const sequelize = database.open()
-    const attributes = {
-      n: DataTypes.INTEGER,
-      madeBy: DataTypes.STRING(9),
-      changedBy: DataTypes.STRING(9),
-    }
-    const Item = sequelize.define<any>('Item', attributes, { timestamps: false })
-    await Item.sync({ force: true })
-    await Item.create({ n: 0, madeBy: 'first' })
-    const seen: string[] = []
-    const column = (name: string) => ({
-      kind: 'ColumnNode',
-      column: { kind: 'IdentifierNode', name },
-    })
-    const me = sql`lower('ME')`.toOperationNode()
-    const changing = (clause: any) =>
-      clause?.updates
-        ? {
-            ...clause,
-            updates: [
-              ...clause.updates,
-              { kind: 'ColumnUpdateNode', column: column('changedBy'), value: me },
-            ],
-          }
-        : clause
-    const cellsOf = ({ kind, values }: any) =>
-      kind === 'ValueListNode'
-        ? values
-        : values.map((value: unknown) => ({ kind: 'ValueNode', value }))
-    const db = modelKysely(sequelize, { item: Item }).withPlugin({
-      transformResult: async ({ result }) => result,
-      transformQuery({ node }: any) {
-        seen.push(node.kind)
-        const values = node.values.values.map((row: any) => ({
-          kind: 'ValueListNode',
-          values: [...cellsOf(row), me],
-        }))
-        const [onConflict, onDuplicateKey] = [node.onConflict, node.onDuplicateKey].map(changing)
-        return {
-          ...node,
-          columns: [...node.columns, column('madeBy')],
-          values: { ...node.values, values },
-          onConflict,
-          onDuplicateKey,
-        }
-      },
-    })
-    await upsert(db, 'item', [{ id: 1, n: 1 }, { id: 2 }, { id: 3, n: 3 }])
-    expect(seen).toEqual(['InsertQueryNode'])
-    expect(await Item.findAll({ order: ['id'], raw: true })).toEqual([
-      { id: 1, n: 1, madeBy: 'first', changedBy: 'me' },
-      { id: 2, n: null, madeBy: 'me', changedBy: null },
-      { id: 3, n: 3, madeBy: 'me', changedBy: null },
-    ])
-  })
 })

@@ -3,8 +3,7 @@ import type { Template } from '../../engines/engine.js'
 import { ask } from '../../engines/introspection.js'
 import { askForText } from '../../engines/mysql/indexes.js'
 import { attributeOfColumn, type UniqueKey } from '../../models/index.js'
-import { quoteAll } from '../../util/objects.js'
-import { namesOf } from '../attributes.js'
+import { noIndexError } from '../conflict-key.js'
 import type { LooseTables } from '../options.js'
 import { realIndexesOf, realTableOf, type Job } from './shape.js'
 
@@ -75,10 +74,7 @@ export async function checkUniqueIndex(
     const foldings = wanted.map((column) => foldingOf(column, parts.map(expressionOf)))
     return { mayRepeatKey: true, foldings: foldings.some(Boolean) ? foldings : undefined }
   }
-  throw new Error(
-    `The table of ${table.model.name} has no unique index on ${quoteAll(namesOf(key.attributes))}. ` +
-      'Add one, or name another key in "conflict".',
-  )
+  throw noIndexError(table, key)
 }
 
 /** The calls directly around a column in one of an index's expressions, as in `lower(trim(email))`. */

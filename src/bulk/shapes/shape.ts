@@ -73,7 +73,7 @@ export interface Shape {
 
 /** The job's table in its own statements. Its write has been planned, so no rule applies again. */
 export function plannedTable({ view, name }: Job): TableNode {
-  return viewNode(view.with({ isPlanned: true, limitedBy: [] }), name) as TableNode
+  return viewNode(view.planned, name) as TableNode
 }
 
 /** For a select of no rows, which lends its columns' real types, whatever the model says. */

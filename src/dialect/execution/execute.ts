@@ -1,15 +1,16 @@
 // A statement's way from Kysely to the driver and back, in the order of its steps. A stream takes
 // the same steps, with a cursor in the middle.
 
-import type { CompiledQuery, QueryResult } from 'kysely'
+import { RawNode, type CompiledQuery, type QueryResult } from 'kysely'
 import type { Access, BorrowedConnection } from '../../engines/borrowed-connection.js'
 import { connectionState } from '../../engines/connection-state.js'
 import type { BoundStatement, Statement } from '../../engines/engine.js'
 import { isPlainSelect, isSelect } from '../../engines/sql-text.js'
+import { driverErrorOf } from '../../sequelize/errors.js'
 import type { Unlock } from '../../util/lock.js'
 import { extended, type Row } from '../../util/objects.js'
 import { planOf, type Select } from '../options/channel.js'
-import { allOrNothing } from '../transactions/begin.js'
+import { allOrNothing, noteRawTransaction } from '../transactions/begin.js'
 import type { LazyConnection } from '../transactions/lazy-connection.js'
 import {
   assertOpen,
@@ -22,40 +23,43 @@ import {
 import { lockInTransaction } from '../transactions/taking-turns.js'
 import { Attempt } from './attempt.js'
 import { Retries } from './retries.js'
+import { inSession } from './session.js'
 
 export async function execute(
   connection: LazyConnection,
   compiled: CompiledQuery,
   signal: AbortSignal | undefined,
 ): Promise<QueryResult<Row>> {
-  const { before, instead, isAtomic } = planOf(compiled)
+  const { before, instead, perform, isAtomic, after, load } = planOf(compiled)
   if (instead) return await instead()
+  if (perform) return await inSession(connection, signal, perform)
   if (before) await before()
-  const runAndRead = (): Promise<QueryResult<Row>> => runWithRetries(connection, compiled, signal)
-  return await (isAtomic ? allOrNothing(connection, runAndRead) : runAndRead())
-}
-
-async function runWithRetries(
-  connection: LazyConnection,
-  compiled: CompiledQuery,
-  signal: AbortSignal | undefined,
-): Promise<QueryResult<Row>> {
-  const { after, load } = planOf(compiled)
   const retries = new Retries(connection, signal)
+  const tryAndRead = async (): Promise<QueryResult<Row>> => {
+    const result = await retries.limit(tryOnce(connection, compiled, retries))
+    await after?.(result.rows)
+    return result
+  }
   // The further statements read the same replica, so it is kept until the last has run.
   const keepsReplica = load && readsReplica(connection, compiled)
   try {
     let result: QueryResult<Row> | undefined
     while (!result) {
       try {
-        result = await retries.limit(tryOnce(connection, compiled, retries))
+        result = await (isAtomic
+          ? allOrNothing(connection, tryAndRead)
+          : retries.limit(tryOnce(connection, compiled, retries)))
       } catch (error) {
+        // The transaction that was undone is its own, so the statement can be repeated.
+        if (isAtomic && !connection.transaction && driverErrorOf(error) !== error)
+          retries.attempt = undefined
         await retries.backOffOrThrow(error)
       }
     }
     // Outside the retries: a write has happened, even if its rows cannot be decoded.
-    if (after) await after(result.rows)
+    if (after && !isAtomic) await after(result.rows)
     if (load) await load(result.rows, selectOn(connection, signal))
+    if (RawNode.is(compiled.query)) noteRawTransaction(connection, compiled.sql)
     return result
   } finally {
     if (keepsReplica) connection.giveBack()

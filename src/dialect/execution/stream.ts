@@ -27,8 +27,8 @@ export async function* stream(
   if (!Number.isInteger(chunkSize) || chunkSize <= 0) {
     throw new RangeError(`chunkSize must be a positive integer, but it is ${chunkSize}.`)
   }
-  const { before, after, isAtomic } = planOf(compiled)
-  if (isAtomic) {
+  const { before, after, perform, isAtomic } = planOf(compiled)
+  if (perform ?? isAtomic) {
     // No row may be given out before all have passed.
     const { rows } = await execute(connection, compiled, signal)
     while (rows.length > 0) yield { rows: rows.splice(0, chunkSize) }

@@ -16,10 +16,34 @@ import {
   type QueryResult,
   type SelectModifierNode,
 } from 'kysely'
+import type { Transaction } from 'sequelize'
+import type { Logging } from '../../sequelize/internals.js'
 import { extended, type Row } from '../../util/objects.js'
 import type { CompileOptions } from './options.js'
 
 export type Select = (compiled: CompiledQuery) => Promise<Row[]>
+
+/** What Sequelize's methods need, to run where a Kysely query would. */
+export interface OrmOptions {
+  readonly transaction: Transaction | null
+  readonly logging?: Logging
+  readonly searchPath?: string
+}
+
+/** Where a query runs, for a plan that takes several steps in its place. */
+export interface Session {
+  /** Whether a transaction is open already. */
+  readonly isInTransaction: boolean
+  run(compiled: CompiledQuery): Promise<QueryResult<Row>>
+  /** Runs `work` all or nothing: in a transaction, or in a savepoint. CLS has that transaction too. */
+  atomically<T>(work: (options: OrmOptions) => Promise<T>): Promise<T>
+  /** The same, but with no transaction of its own if `work` can do without. */
+  alone<T>(work: (options: OrmOptions) => Promise<T>): Promise<T>
+  /** Throws once the query has been aborted. */
+  assertWanted(): void
+}
+
+export type Perform = (session: Session) => Promise<QueryResult<Row>>
 
 /** What happens around a compiled query's statement, each time that it runs. */
 export interface QueryPlan {
@@ -27,6 +51,8 @@ export interface QueryPlan {
   readonly before?: () => Promise<void> | void
   /** Takes the place of the usual way to run a statement, as for `begin` and `commit`. */
   readonly instead?: () => Promise<QueryResult<Row>>
+  /** Takes the place of the statement, for a write that goes through the model's own methods. */
+  readonly perform?: Perform
   /** Changes the rows in place: all of them at once, or each chunk of a stream. */
   readonly after?: (rows: Row[]) => Promise<void> | void
   /** Set for a write whose `after` may refuse the rows, in which case it has to be undone. */

@@ -8,13 +8,20 @@ export interface EnforceParts {
   readonly scopes?: boolean
   /** Written values are validated before the statement is sent. */
   readonly validations?: boolean
-  /** A statement that would skip one of the model's hooks is refused. */
-  readonly hooks?: boolean
+  /**
+   * What happens to a statement that would skip one of the model's hooks. With `true` it is refused.
+   * With `'run'`, a write goes through the model's own methods, at one statement a row.
+   */
+  readonly hooks?: boolean | 'run'
+  /** Hooks that do not matter to a Kysely query, by kind or by name: `['afterFind', 'cache']`. */
+  readonly ignoreHooks?: readonly string[]
 }
 
 export type Enforce = boolean | EnforceParts
 
 const PARTS = ['accessors', 'scopes', 'validations', 'hooks'] as const
+
+type Part = (typeof PARTS)[number]
 
 export const ENFORCE_ALL: EnforceParts = partsOf(true)
 
@@ -28,10 +35,17 @@ export function partsOf(enforce: unknown): EnforceParts {
   }
   const given = Object.entries(enforce).filter(([, value]) => value !== undefined)
   for (const [part, value] of given) {
+    if (part === 'ignoreHooks') {
+      if (Array.isArray(value) && value.every((name) => typeof name === 'string')) continue
+      throw new TypeError('"enforce.ignoreHooks" must be a list of the kinds or names of hooks.')
+    }
     if (!PARTS.some((known) => known === part))
-      throw new TypeError(`"enforce" has no part "${part}". It takes ${PARTS.join(', ')}.`)
-    if (typeof value !== 'boolean')
-      throw new TypeError(`"enforce.${part}" must be a boolean, not ${kindOf(value)}.`)
+      throw new TypeError(
+        `"enforce" has no part "${part}". It takes ${PARTS.join(', ')}, ignoreHooks.`,
+      )
+    if (typeof value === 'boolean' || (part === 'hooks' && value === 'run')) continue
+    const allowed = part === 'hooks' ? "a boolean or 'run'" : 'a boolean'
+    throw new TypeError(`"enforce.${part}" must be ${allowed}, not ${kindOf(value)}.`)
   }
   return Object.fromEntries(given)
 }
@@ -44,6 +58,6 @@ export function isEnforcing(parts: EnforceParts = {}): boolean | undefined {
 }
 
 /** For an error message: the code that switches one part off. */
-export function codeToSwitchOff(part: keyof EnforceParts): string {
+export function codeToSwitchOff(part: Part): string {
   return `withOptions(db, { enforce: { ${part}: false } })`
 }

@@ -13,12 +13,30 @@ export async function begin(
   else await WholeTransaction.begin(connection, settings)
 }
 
+const inRawTransaction = new WeakSet<LazyConnection>()
+
+/** For raw SQL that has run. Inside `db.connection()`, an app can begin a transaction by hand. */
+export function noteRawTransaction(connection: LazyConnection, sql: string): void {
+  if (/^\s*(begin|start\s+transaction)\b/i.test(sql)) inRawTransaction.add(connection)
+  else if (/^\s*(commit|end|rollback(?![\w\s]*\bto))\b/i.test(sql))
+    inRawTransaction.delete(connection)
+}
+
 /** As `atomically`, for a statement that already has its connection. */
 export async function allOrNothing<T>(
   connection: LazyConnection,
   work: () => Promise<T>,
 ): Promise<T> {
-  const { options, openTransactions } = connection
+  const { options, openTransactions, engine } = connection
+  if (!connection.transaction && inRawTransaction.has(connection)) {
+    throw new Error(
+      'This write needs a transaction of its own, whose commit would also end the one that raw SQL ' +
+        'has begun. Use db.transaction() in the place of that.',
+    )
+  }
+  // Another connection could not commit before the stream's end, and its loop may be awaiting this.
+  if (!connection.transaction && engine.source.isHeldUpByStream?.())
+    await connection.keep('statement')
   connection.options = { ...options, isExclusive: true }
   await begin(connection, {}).finally(() => (connection.options = options))
   const open = openTransactions.at(-1)!

@@ -19,6 +19,7 @@ import {
   connectionOf,
   isOpen,
   markEndedBy,
+  savepointInTheWay,
   share,
   type OpenSavepoint,
 } from './state.js'
@@ -76,11 +77,9 @@ export class Savepoint implements OpenTransaction, OpenSavepoint {
     // If the last savepoint is still starting, this call is not from its callback but beside it,
     // as under `Promise.all`. So it waits for that one to end, as it does for an exclusive one.
     let turn: Turn | undefined
-    for (
-      let last = open.at(-1);
-      last && (last.isStarting || last.isExclusive);
-      last = open.at(-1)
-    ) {
+    const inTheWay = (): OpenSavepoint | undefined =>
+      savepointInTheWay(parent) ?? (open.at(-1)?.isStarting ? open.at(-1) : undefined)
+    for (let last = inTheWay(); last; last = inTheWay()) {
       turn?.leave()
       turn = { line: last.line, leave: await last.line.acquire() }
     }

@@ -6,6 +6,7 @@ import type { RawConnection } from '../../sequelize/internals.js'
 import {
   afterCommitHooks,
   fieldsOf,
+  isWithin,
   onFailedEnding,
   outcomeOf,
   rootOf,
@@ -69,6 +70,13 @@ export function share(transaction: Transaction): TransactionState {
   // Sequelize runs the `afterCommit` hooks even when the commit has failed.
   onFailedEnding(root, () => void afterCommitHooks(root).splice(0))
   return shared
+}
+
+/** The outermost savepoint for whose end a transaction's statements have to wait. */
+export function savepointInTheWay(transaction: Transaction): OpenSavepoint | undefined {
+  return transactionState(transaction)?.savepoints.find(
+    (one) => one.isExclusive && !isWithin(transaction, one.transaction),
+  )
 }
 
 export function isOpen(transaction: Transaction): boolean {

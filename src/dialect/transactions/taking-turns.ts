@@ -16,6 +16,7 @@ import {
   HALF_DONE,
   markEndedBy,
   recordDamage,
+  savepointInTheWay,
   transactionState,
 } from './state.js'
 
@@ -25,12 +26,8 @@ export function lockInTransaction(
   transaction: Transaction,
 ): Unlock | Promise<Unlock> {
   const { lock } = connectionState(raw)
-  const open = transactionState(transaction)?.savepoints ?? []
-  if (!lock.isHeld && open.length === 0) return lock.acquireAtOnce()
-  const isMet = (): boolean => {
-    const last = open.at(-1)
-    return !last?.isExclusive || !last.isSent || last.transaction === transaction
-  }
+  if (!lock.isHeld && !savepointInTheWay(transaction)) return lock.acquireAtOnce()
+  const isMet = (): boolean => !savepointInTheWay(transaction)?.isSent
   return lock.acquire({ isMet, timeout: savepointTimeout(transaction) })
 }
 

@@ -30,6 +30,7 @@ export function createMssqlEngine(sequelize: Sequelize): Engine {
     },
     grammar: {
       scanner: standardScanner,
+      rowLock: { hint: ' with (updlock)' },
       writableCtes: true,
       typedNulls: true,
       newUuid: (version) => (version === 4 ? 'lower(convert(char(36), newid()))' : undefined),

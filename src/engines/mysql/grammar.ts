@@ -23,6 +23,9 @@ export function mysqlGrammar(sequelize: Sequelize): Grammar {
   return {
     scanner: mysqlScanner,
     havingPrefersAliases: true,
+    rowLock: {},
+    reportedId: 'first',
+    jsonAsText: ['concat(', ')'],
     joinsBeforeSet: true,
     updatesOnDuplicateKey: true,
     readsTargetByCopy: true,

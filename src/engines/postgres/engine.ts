@@ -32,6 +32,8 @@ export function createPostgresEngine(sequelize: Sequelize): Engine {
     },
     grammar: {
       scanner: postgresScanner,
+      rowLock: { isPrecise: true },
+      jsonAsText: ['cast(', ' as text)'],
       typesParametersEarly: true,
       hasCasedNames: true,
       renamesOuterRow: true,

@@ -57,6 +57,7 @@ export function createSqliteEngine(sequelize: Sequelize): Engine {
     },
     grammar: {
       scanner: standardScanner,
+      reportedId: 'last',
       parsesByDeclaredType: true,
       schemaPastCtes: 'main',
       bareReturning: true,

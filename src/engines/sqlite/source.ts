@@ -16,7 +16,7 @@ import { fromCallback, ignore } from '../../util/promises.js'
 import { BorrowedConnection, isRead } from '../borrowed-connection.js'
 import { connectionState } from '../connection-state.js'
 import type { ConnectionSource, Purpose } from '../engine.js'
-import { execute, stateOfHandle, type SqliteHandle } from './handle.js'
+import { execute, openStatementsOf, stateOfHandle, type SqliteHandle } from './handle.js'
 import { SharedHandle } from './shared-handle.js'
 import { WriterQueue } from './writer-queue.js'
 
@@ -42,6 +42,7 @@ export class SqliteSource implements ConnectionSource {
   readonly #sharedHandle: SharedHandle
   readonly #writers = new WriterQueue(() => this.#holds(IS_WAL).catch(() => false))
   readonly #ormTransactions = new WeakMap<Transaction, Unlock | 'never began'>()
+  #shared: RawConnection | undefined
   #opening: Promise<RawConnection> | undefined
 
   constructor(sequelize: Sequelize) {
@@ -54,7 +55,11 @@ export class SqliteSource implements ConnectionSource {
   async borrow(purpose: Purpose): Promise<BorrowedConnection> {
     if (purpose === 'transaction' && !this.#inMemory) return await this.#borrowOwnHandle()
     this.#opening ??= this.#open('default').finally(() => (this.#opening = undefined))
-    return this.#sharedHandle.lend(await this.#opening)
+    return this.#sharedHandle.lend((this.#shared = await this.#opening))
+  }
+
+  isHeldUpByStream(): boolean {
+    return !!this.#shared && openStatementsOf(this.#shared as SqliteHandle).cursors.size > 0
   }
 
   /**

@@ -27,6 +27,8 @@ export class ModelTable {
   readonly createdAt: Attribute | undefined
   readonly updatedAt: Attribute | undefined
   readonly deletedAt: Attribute | undefined
+  /** The counter of optimistic locking. */
+  readonly version: Attribute | undefined
   readonly hasGetters: boolean
   /** The names that a row can have only where setters run: virtual attributes and `setterMethods`. */
   readonly unstored: ReadonlySet<string>
@@ -54,6 +56,7 @@ export class ModelTable {
     this.createdAt = this.attribute(timestamps.createdAt ?? '')
     this.updatedAt = this.attribute(timestamps.updatedAt ?? '')
     this.deletedAt = this.attribute(timestamps.deletedAt ?? '')
+    this.version = this.attribute(metadataOf(model)._versionAttribute ?? '')
     for (const attribute of this.stored.toSorted((a, b) => this.#rank(b) - this.#rank(a))) {
       const { column } = attribute
       this.#sharers.set(column, [...(this.#sharers.get(column) ?? []), attribute])
@@ -154,8 +157,8 @@ export class ModelTable {
   }
 
   /** Keeps what `create` makes, one for each such function, until the model changes. */
-  cached<T>(create: () => T): T {
-    if (!this.#cache.has(create)) this.#cache.set(create, create())
+  cached<T>(create: (table: ModelTable) => T): T {
+    if (!this.#cache.has(create)) this.#cache.set(create, create(this))
     return this.#cache.get(create) as T
   }
 

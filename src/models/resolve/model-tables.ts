@@ -93,11 +93,12 @@ export function unaliasedSource({ table, view, qualifier }: ModelUse): Source {
 }
 
 /** What the view and the write plan need to know of one level of a query. */
-export function withModels(level: QueryLevel): WriteContext {
-  const { root, catalog, grammar, options, now, scopes, checks } = level.context
+export function withModels(level: QueryLevel): WriteContext & Context {
+  const { root, catalog, compiler, grammar, options, now, scopes, checks } = level.context
   return {
     root,
     catalog,
+    compiler,
     grammar,
     options,
     now,

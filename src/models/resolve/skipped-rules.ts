@@ -24,8 +24,9 @@ export function refuseSkippedRules(way: string, view: ModelView, isWrite: boolea
     skippedHook(
       model,
       isWrite
-        ? ['create', 'update', 'upsert', 'destroy', 'restore', 'find', 'found']
+        ? ['create', 'create many', 'update', 'upsert', 'destroy', 'restore', 'find', 'found']
         : ['find', 'found', 'count'],
+      view.context.options,
     )
   if (hook) refuse('hooks', hook)
 }

@@ -1,6 +1,6 @@
 import { AliasNode, TableNode, type JoinNode, type OperationNode } from 'kysely'
 import { codeOf } from '../../engines/raw-code.js'
-import { nameOf, tableNode, unwrap } from '../../util/nodes.js'
+import { nameOf, raw, tableNode, unwrap } from '../../util/nodes.js'
 import { relationOf, UNKNOWN } from '../values/relation.js'
 import { isJunctionJoin } from './association-joins.js'
 import { resolveExpression } from './expression.js'
@@ -18,6 +18,12 @@ export function addSource(
   isLateral = false,
 ): OperationNode {
   const use = modelAt(item, level, 'read')
+  if (use?.view.traits.isPlanned) {
+    // It stands for the table of a write, whose raw SQL may use the real name.
+    const table = addTarget(item, level)
+    const hint = use.view.traits.isLocked && level.context.grammar.rowLock?.hint
+    return hint ? raw(['', hint], [table]) : table
+  }
   if (use) return addAliasedModel(use, level, 'read')
   const isAliased = AliasNode.is(item)
   const inner = isAliased ? item.node : item

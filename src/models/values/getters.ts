@@ -11,6 +11,7 @@ import {
 import { codeToSwitchOff } from '../../dialect/index.js'
 import type { Grammar } from '../../engines/engine.js'
 import { codeOf } from '../../engines/raw-code.js'
+import { readsOnlyOwnValue } from '../../sequelize/model-rules.js'
 import { sharedByCopies } from '../../util/copies.js'
 import { calledName, childrenOf, isAnyOf } from '../../util/nodes.js'
 import { groupBy, type Row } from '../../util/objects.js'
@@ -44,7 +45,11 @@ export function getterRunner(
 
 /** Whether a getter could turn out to read an attribute that is not selected. */
 export function mayRefuseGetter({ columns }: Relation, context: ViewContext): boolean {
-  return rowsWithGetters(columns).some((group) => unselectedIn(group, context).length > 0)
+  const mayReadOthers = (column: Column): boolean =>
+    !!getterOf(column) && !readsOnlyOwnValue(column.attribute!.definition)
+  return rowsWithGetters(columns).some(
+    (group) => group.some(mayReadOthers) && unselectedIn(group, context).length > 0,
+  )
 }
 
 /** The columns of each model's row that has a getter among them. */

@@ -5,8 +5,7 @@ import type { Family, SqlType } from '../../engines/sql-types.js'
 /** The same for two keys that are equal in any column of this family. */
 export function identityOf(family: Family | undefined, key: unknown): string {
   const isNumeric = family === 'integer' || family === 'decimal' || family === 'float'
-  if (isNumeric && typeof key !== 'object')
-    return `${key as string}`.replace(/(\.\d*[1-9])0+$|\.0*$/, '$1')
+  if (isNumeric && typeof key !== 'object') return `${key as string}`
   if (typeof key === 'string') return key.startsWith('\0') ? `\0text ${key}` : key
   if (Buffer.isBuffer(key)) return `\0bytes ${key.toString('hex')}`
   return `\0value ${typeof key === 'object' ? JSON.stringify(key) : (key as number)}`

@@ -10,7 +10,7 @@ import {
   descendantsOf,
   raw,
   reference,
-  selection,
+  selectFrom,
   tableNode,
   valueNode,
 } from '../../util/nodes.js'
@@ -119,19 +119,6 @@ function requiredIncludes(model: AnyModel, scope: Scope): ScopeInclude[] {
   return includesOf(model, scope)
     .filter(({ isRequired }) => isRequired)
     .flatMap((include) => [include, ...requiredIncludes(include.link.model, include.scope)])
-}
-
-function selectFrom(
-  table: OperationNode,
-  selected: readonly OperationNode[],
-  where: OperationNode,
-): SelectQueryNode {
-  return {
-    kind: 'SelectQueryNode',
-    selections: selected.map(selection),
-    from: { kind: 'FromNode', froms: [table] },
-    where: { kind: 'WhereNode', where },
-  }
 }
 
 function everyRow(node: SelectQueryNode): SelectQueryNode {

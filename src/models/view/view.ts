@@ -40,6 +40,8 @@ interface Traits {
   readonly isAlone?: boolean
   /** Set for the statements of a write that has been planned already, and so gets no rule again. */
   readonly isPlanned?: boolean
+  /** Set where its rows are read to be written, for an engine that locks them by a hint on the table. */
+  readonly isLocked?: boolean
 }
 
 const SUBQUERY_LIMITS = {
@@ -107,6 +109,11 @@ export class ModelView {
     return this.#scopesOf(limitedBy).flatMap(([model, scope]) =>
       writeScopeNodes({ model, alias, reachedAs, realName: name.name }, scope, { limit, isAlone }),
     )
+  }
+
+  /** This table in the statements of a write that has been planned, to which no rule applies again. */
+  get planned(): ModelView {
+    return this.with({ isPlanned: true, limitedBy: [] })
   }
 
   with(traits: Partial<Traits>): ModelView {

@@ -4,6 +4,7 @@ import { refusingHooks } from './rules/hooks.js'
 import { settersAndValidations } from './rules/setters.js'
 import { sharedColumns } from './rules/shared-columns.js'
 import { updatedAt } from './rules/updated-at.js'
+import { version } from './rules/version.js'
 import type { Insert, Update, WriteContext, WriteRule } from './write.js'
 
 /** In the order in which they run. */
@@ -13,6 +14,7 @@ const RULES: readonly WriteRule[] = [
   sharedColumns,
   defaults,
   updatedAt,
+  version,
 ]
 
 export function planInsert(insert: Insert, context: WriteContext): Insert {

@@ -15,6 +15,7 @@ import {
 } from '../../util/statements.js'
 import { pendingValue } from '../values/encode.js'
 import type { ModelUse } from '../view/model-use.js'
+import { raiseVersion } from './rules/version.js'
 import { targetModels } from './statement.js'
 import type { WriteContext } from './write.js'
 
@@ -54,7 +55,7 @@ function softenDelete(
     kind: 'UpdateQueryNode',
     table,
     from: using && { kind: 'FromNode', froms: using.tables },
-    updates: [markDeleted(use, context)],
+    updates: markDeleted(use, context),
     // Also under `paranoid: false`: a row keeps the time at which it was first deleted.
     where: whereWith(node.where, [use.table.isAlive(use.qualifier)]),
   }
@@ -67,7 +68,7 @@ function softenMerge(node: MergeQueryNode, context: WriteContext): MergeQueryNod
     if (!isDeletion(when.result)) return when
     const result: UpdateQueryNode = {
       kind: 'UpdateQueryNode',
-      updates: [markDeleted(use, context)],
+      updates: markDeleted(use, context),
     }
     const seesDeleted = context.options.paranoid === false
     return { ...(seesDeleted ? whenWith(when, use.table.isAlive(use.qualifier)) : when), result }
@@ -85,7 +86,11 @@ function refuseSecondUpdate(whens: readonly WhenNode[], { table }: ModelUse): vo
   )
 }
 
-function markDeleted({ table, qualifier }: ModelUse, context: WriteContext): ColumnUpdateNode {
+function markDeleted({ table, qualifier }: ModelUse, context: WriteContext): ColumnUpdateNode[] {
   const deletedAt = table.deletedAt!
-  return assignment(reference(qualifier, deletedAt.name), pendingValue(deletedAt, context.now))
+  const mark = assignment(
+    reference(qualifier, deletedAt.name),
+    pendingValue(deletedAt, context.now),
+  )
+  return [mark, ...raiseVersion(table, qualifier, context.options)]
 }

@@ -16,7 +16,7 @@ import {
   type StatementNode,
   type UpdateOrDelete,
 } from '../../util/statements.js'
-import { assertNoHooks } from '../catalog/hooks.js'
+import { assertNoFindHooks } from '../catalog/hooks.js'
 import { declaredKeys } from '../catalog/keys.js'
 import type { ModelUse } from '../view/model-use.js'
 import type { ModelView } from '../view/view.js'
@@ -69,13 +69,14 @@ function planChange<T extends OperationNode>(
   context: WriteContext,
   isOneOfSeveral = false,
 ): T {
+  if (view.traits.isPlanned) return node
   if (isDeletion(node)) planDelete(view, context)
   if (!UpdateQueryNode.is(node) || !node.updates?.length) return node
   const isElsewhere = (one: ColumnUpdateNode): boolean =>
     nameOf(unwrap(one.column)) !== undefined && assignedName({ qualifier }, one) === undefined
   // MySQL's update can list a table that it only reads.
   if (isOneOfSeveral && node.updates.every(isElsewhere)) {
-    if (context.options.hooks) assertNoHooks(view.table.model, ['find', 'found'])
+    assertNoFindHooks(view.table.model, ['find', 'found'], context.options)
     return node
   }
   const { assignments } = planUpdate(

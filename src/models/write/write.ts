@@ -4,6 +4,7 @@
 import { ReferenceNode, type ColumnUpdateNode, type OperationNode, type TableNode } from 'kysely'
 import { nameOf, reference, tableNode, unwrap } from '../../util/nodes.js'
 import type { Row } from '../../util/objects.js'
+import type { Attribute } from '../catalog/attribute.js'
 import type { StatementContext } from '../view/model-use.js'
 import type { ModelView } from '../view/view.js'
 import type { SetterRun } from './setter-run.js'
@@ -77,6 +78,15 @@ export function assignedName(
   const node = unwrap(column)
   const isOthers = ReferenceNode.is(node) && node.table && nameOf(node.table) !== nameOf(qualifier)
   return isOthers ? undefined : nameOf(node)
+}
+
+/** Whether an update changes its table, but not this attribute's column. */
+export function leavesOut(update: Update, { column }: Attribute): boolean {
+  const { table } = update.view
+  const own = update.assignments.flatMap(
+    (one) => table.writtenAttribute(assignedName(update, one) ?? '') ?? [],
+  )
+  return !(update.isOneOfSeveral && own.length === 0) && !own.some((one) => one.column === column)
 }
 
 export function incoming(name: string): OperationNode {

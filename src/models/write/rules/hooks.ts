@@ -1,29 +1,35 @@
 import { isDeepStrictEqual } from 'node:util'
-import { assertNoHooks, type Action } from '../../catalog/hooks.js'
+import type { CompileOptions } from '../../../dialect/index.js'
+import { assertNoWriteHooks, type Action } from '../../catalog/hooks.js'
 import { givenValue, pendingIn } from '../../values/encode.js'
-import type { ModelView } from '../../view/view.js'
-import { assignedName, type Update, type WriteContext, type WriteRule } from '../write.js'
+import { assignedName, type Insert, type Update, type WriteRule } from '../write.js'
 
 /** A hook takes instances or a method's options, and a statement has neither. */
 export const refusingHooks: WriteRule = {
-  insert(insert, context) {
-    refuse(
-      insert.view,
-      insert.replaces ? ['create', 'upsert', 'update', 'destroy'] : ['create'],
-      context,
-    )
+  insert(insert, { options }) {
+    assertNoWriteHooks(insert.view.table, actionsOfInsert(insert, options), options)
     return insert
   },
-  update(update, context) {
-    if (update.conflict) refuse(update.view, ['upsert'], context)
-    refuse(update.view, ['update', ...markingActions(update)], context)
+  update(update, { options }) {
+    assertNoWriteHooks(update.view.table, actionsOfUpdate(update), options)
     return update
   },
-  delete: (view, context) => refuse(view, ['destroy'], context),
+  delete: ({ table }, { options }) => assertNoWriteHooks(table, ['destroy'], options),
 }
 
-function refuse({ table }: ModelView, actions: readonly Action[], { options }: WriteContext): void {
-  if (options.hooks) assertNoHooks(table.model, actions)
+export function actionsOfInsert(
+  { rows, source, replaces }: Insert,
+  { hooks }: CompileOptions,
+): Action[] {
+  // One row equals `Model.create`, which has no bulk hooks to run.
+  if (hooks === 'run' && source === 'values' && rows.length === 1 && !replaces) return ['create']
+  return replaces
+    ? ['create', 'create many', 'upsert', 'update', 'destroy']
+    : ['create', 'create many']
+}
+
+export function actionsOfUpdate(update: Update): Action[] {
+  return [...(update.conflict ? (['upsert'] as const) : []), 'update', ...markingActions(update)]
 }
 
 /** An update that sets `deletedAt` also deletes or restores. */

@@ -1,6 +1,6 @@
 import { assignment, reference } from '../../../util/nodes.js'
 import { pendingValue } from '../../values/encode.js'
-import { assignedName, type WriteRule } from '../write.js'
+import { leavesOut, type WriteRule } from '../write.js'
 
 /** Sets `updatedAt` in updates, conflict updates and merges, unless the query sets it itself. */
 export const updatedAt: WriteRule = {
@@ -9,15 +9,9 @@ export const updatedAt: WriteRule = {
       view: { table },
       qualifier,
       assignments,
-      isOneOfSeveral,
     } = update
     const stamp = table.updatedAt
-    if (!stamp || options.silent) return update
-    const own = assignments.flatMap(
-      (one) => table.writtenAttribute(assignedName(update, one) ?? '') ?? [],
-    )
-    if ((isOneOfSeveral && own.length === 0) || own.some(({ column }) => column === stamp.column))
-      return update
+    if (!stamp || options.silent || !leavesOut(update, stamp)) return update
     const value = pendingValue(stamp, table.defaultOf(stamp, now))
     return {
       ...update,
