@@ -1,5 +1,5 @@
 import type { Contenders, EngineName } from './contenders.js'
-import { enforcedByKey, enforcedInBulk } from './enforce.js'
+import { enforcedByKey, enforcedInBulk, updateWithHooks } from './enforce.js'
 import { nestedLoads } from './nested.js'
 import type { Times } from './race.js'
 import {
@@ -52,6 +52,8 @@ export const LABELS: Record<string, string> = {
   ruled: 'with rules',
   ruledRead: 'read, with rules',
   ruledUpsert: '`upsert`, with rules',
+  hooked: "`hooks: 'run'`",
+  loop: 'a loop of `save()`',
 }
 
 const onServers = (floor: number): Floors => ({
@@ -160,4 +162,9 @@ export const WORKS: readonly Work[] = [
       ['ruledUpsert', 'bulkCreate'],
     ],
   },
+  ...[1, 1000].map((count): Work => ({
+    title: `Hooks: update ${count === 1 ? 'one row' : '1,000 rows'}`,
+    run: (contenders) => updateWithHooks(contenders, count),
+    comparisons: [['hooked', 'loop', { ...onServers(0.9), SQLite: 0.9 }]],
+  })),
 ]

@@ -64,3 +64,32 @@ export function enforcedInBulk({ Item }: Contenders): Promise<Times> {
     12,
   )
 }
+
+export function updateWithHooks({ Item }: Contenders, count: number): Promise<Times> {
+  const item = defineRuled(Item)
+  const sequelize = item.sequelize!
+  item.beforeUpdate((one) => void (one.active = one.quantity % 2 === 0))
+  const db = createKysely({ sequelize, models: { item }, enforce: { hooks: 'run' } }) as Db
+  const runs: Record<string, () => Promise<unknown>> = {
+    hooked: () =>
+      db
+        .updateTable('item')
+        .set((eb) => ({ quantity: eb('quantity', '+', 1) }))
+        .where('id', '<=', count)
+        .execute(),
+    loop: () =>
+      sequelize.transaction(async (transaction) => {
+        const where = { id: { [Op.lte]: count } }
+        for (const one of await item.findAll({ where, order: ['id'], lock: true, transaction }))
+          await one.set({ quantity: one.quantity + 1 }).save({ transaction })
+      }),
+  }
+  const repeats = Math.ceil(30 / count)
+  const repeated = (run: () => Promise<unknown>) => async () => {
+    for (let index = 0; index < repeats; index++) await run()
+  }
+  return race(
+    mapValues(runs, (run) => ({ run: repeated(run) })),
+    20,
+  )
+}

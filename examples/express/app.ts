@@ -3,7 +3,7 @@ import { createKysely } from 'kysely-sequelize-bridge'
 import { defineFilter, FilterError } from 'kysely-sequelize-bridge/filter'
 import { Customer, sequelize } from './models.js'
 
-const db = createKysely({ sequelize, models: { customer: Customer }, enforce: true })
+const db = createKysely({ sequelize, models: { customer: Customer }, enforce: { hooks: 'run' } })
 
 const customers = defineFilter(Customer, {
   strict: true,

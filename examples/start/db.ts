@@ -11,5 +11,5 @@ export const sequelize = new Sequelize({
 
 const models = { person: Person, pet: Pet, tag: Tag }
 
-export const db = createKysely({ sequelize, models, enforce: true })
+export const db = createKysely({ sequelize, models, enforce: { hooks: 'run' } })
 export const { include, related, innerJoin, leftJoin } = associationsOf(models)

@@ -4,7 +4,7 @@ const { Person, Pet, sequelize } = require('./models')
 const models = { person: Person, pet: Pet }
 
 /** @type {import('kysely').Kysely<import('./db-types').Database>} */
-const db = /** @type {any} */ (createKysely({ sequelize, models, enforce: true }))
+const db = /** @type {any} */ (createKysely({ sequelize, models, enforce: { hooks: 'run' } }))
 
 /** @type {ReturnType<typeof associationsOf<import('./db-types').Associations>>} */
 const { include, innerJoin } = /** @type {any} */ (associationsOf(models))

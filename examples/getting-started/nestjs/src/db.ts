@@ -7,7 +7,7 @@ const models = { person: Person, pet: Pet }
 
 // Nest closes Sequelize itself.
 const connect = (sequelize: Sequelize) =>
-  createKysely<Database>({ sequelize, models, enforce: true, closeOnDestroy: false })
+  createKysely<Database>({ sequelize, models, enforce: { hooks: 'run' }, closeOnDestroy: false })
 
 export const DB = Symbol('DB')
 export const dbProvider = { provide: DB, inject: [Sequelize], useFactory: connect }
