@@ -45,6 +45,8 @@ export interface KeySyntax {
   sortHint?(sequelize: Sequelize): string | undefined
   /** Undefined where there is no `lateral` to make use of the index. Each row is an {@link OrderedIndex}. */
   findIndex?(sequelize: Sequelize, wanted: WantedIndex): OperationNode | undefined
+  /** Around a further column of the parents, where its table loses something of its type. */
+  retyped?(family: Family | undefined): Template | undefined
   /** Around a condition, to keep the planner from searching by it in the place of the key. */
   readonly unsearched?: Template
 }
@@ -135,9 +137,10 @@ const postgres: KeySyntax = {
       sql`to_regclass(${valueNode(quotedName(name))})`
     const fact = (field: string, of: TableName, column: string): OperationNode =>
       sql`(select ${identifier(field)} from pg_attribute where attrelid = ${idOf(of)} and attname = ${valueNode(column)})`
+    const isBtree = sql`(select amname from pg_am, pg_class where pg_class.oid = indexrelid and pg_am.oid = relam) = 'btree'`
     const isAlike = sql`indcollation[0] = ${fact('attcollation', parent.table, parent.column)}`
     const isWanted = sql`indkey[0] = ${fact('attnum', table, key)} and indkey[1] = ${fact('attnum', table, order)}`
-    return sql`select from pg_index where indrelid = ${idOf(table)} and indisvalid and indpred is null and ${isWanted} and ${isAlike}`
+    return sql`select from pg_index where indrelid = ${idOf(table)} and ${isBtree} and indisvalid and indpred is null and ${isWanted} and ${isAlike}`
   },
 }
 
@@ -184,7 +187,7 @@ const mysql: KeySyntax = {
       sql`(select collation_name from information_schema.columns where ${isOf(of)} and column_name = ${valueNode(column)})`
     const isAlike = sql`${collation(table, key)} <=> ${collation(parent.table, parent.column)}`
     const isWanted = sql`(seq_in_index, column_name) in ((1, ${valueNode(key)}), (2, ${valueNode(order)}))`
-    return sql`select index_name as name, count(distinct collation) as directions from information_schema.statistics where ${isOf(table)} and ${isWanted} and ${isAlike} and is_visible = 'YES' group by index_name having count(*) = 2`
+    return sql`select index_name as name, count(distinct collation) as directions from information_schema.statistics where ${isOf(table)} and ${isWanted} and ${isAlike} and index_type = 'BTREE' and is_visible = 'YES' group by index_name having count(*) = 2`
   },
 }
 
@@ -207,6 +210,13 @@ const sqlite: KeySyntax = {
   // The plus keeps the collation, and lets a number be converted for a text column.
   operand: ['+', ''],
   unsearched: ['+(', ')'],
+  // A cast brings back the affinity by which the text '1' equals the number.
+  retyped: (family) =>
+    family === 'text'
+      ? AS_TEXT
+      : isNumeric(family) || family === 'float'
+        ? ['cast(', ' as numeric)']
+        : undefined,
   hasWindows: () => true,
 }
 

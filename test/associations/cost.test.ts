@@ -139,6 +139,13 @@ onEveryEngine('the work of an include', (database) => {
     expect(statements.at(-1)!.sql).not.toContain('lateral')
   })
 
+  itIf(family === 'postgres')('does not count an index that has no order', async () => {
+    const { parent, load, statements } = await open({})
+    await parent.sequelize!.query('create index on children using brin ("parentId", n)')
+    await load('children', (query) => newest(query).limit(3))
+    expect(statements.at(-1)!.sql).not.toContain('lateral')
+  })
+
   itIf(database.target.name !== 'mysql 5.7')('gets one row for each has-one', async () => {
     const { load, again, statements } = await open({ each: 5 })
     for (const refine of [newest, (query: any) => query]) {

@@ -60,6 +60,25 @@ onEveryEngine("an association's scope that names other rows", (database) => {
       ({ Node, Leaf }) => Node.hasMany(Leaf, { ...byCode, scope: sameOrg }),
     ],
     [
+      'the parent, in a scope of its own model',
+      ({ Node }) => Node.hasMany(Node.scope({ where: sameOrg }), byCode),
+    ],
+    [
+      'the parent, in a scope of another model',
+      ({ Node, Leaf }) => Node.hasMany(Leaf.scope({ where: sameOrg }), byCode),
+    ],
+    [
+      'a number of the parent, as text',
+      ({ Node }) => Node.hasMany(Node, { ...byCode, scope: { '$node.code$': '1' } }),
+    ],
+    [
+      'the parent, beside a subquery with a table of that name',
+      ({ Node }) => {
+        const others = literal('(select node.id from nodes node where node.code > 1)')
+        Node.hasMany(Node, { ...byCode, scope: { ...sameOrg, id: { [Op.in]: others } } })
+      },
+    ],
+    [
       'both, in SQL',
       ({ Node }) => {
         const [own, parent] = ['below', 'node'].map((name) => `${quote(name)}.org_name`)
@@ -97,7 +116,10 @@ onEveryEngine("an association's scope that names other rows", (database) => {
     "gives Sequelize's rows by every way, if it names %s",
     async (_, associate, byGetter) => {
       const { sequelize, Node, Leaf, Like } = await open(associate)
-      const nodes = await Node.findAll({ order: ['id'], include: byGetter ? [] : ['below'] })
+      const nodes = await Node.findAll({
+        order: ['id'],
+        include: byGetter ? [] : [{ association: 'below', required: false }],
+      })
       const expected: number[][] = []
       for (const node of nodes) expected.push(idsOf(byGetter ? await node.getBelow() : node.below))
       expect(expected.flat().length).toBeGreaterThan(2)
@@ -198,6 +220,7 @@ onEveryEngine('the key that an association follows', (database) => {
     await expect(request.applyTo(db.selectFrom('board').selectAll()).execute()).rejects.toThrow(
       /"note" hides/,
     )
+    await expect(load(db, models, 'board.seconds')).rejects.toThrow(/"note" hides/)
     expect(idsOf(await load(db, { board, note }))).toEqual([1])
     expect(idsOf(await load(db, { board, allNotes: Note }))).toEqual([1, 2])
     expect(idsOf(await load(withOptions(db, { enforce: { scopes: false } }), models))).toEqual([
@@ -216,6 +239,9 @@ onEveryEngine('the key that an association follows', (database) => {
     const db = modelKysely(sequelize, models, { enforce: true })
     const expected = [{ id: 2, tenant: 2, boardId: 1 }]
     expect(await load(db, models, 'board.seconds')).toEqual(expected)
+    const filter = defineFilter(Board, { include: { seconds: {} } } as never)
+    const [found] = await Board.findAll(filter.parseJson({ include: ['seconds'] }).findOptions())
+    expect(found.toJSON().seconds).toEqual(expected)
     const joined: any = db.selectFrom('board').$call(helpersOf(models).innerJoin('board.seconds'))
     expect(await joined.selectAll('seconds').execute()).toEqual(expected)
   })

@@ -169,6 +169,38 @@ onEveryEngine("a query's view of a model", (database) => {
     expect([count, rows.map(({ members }: any) => members.length)]).toEqual([2, [2, 1]])
   })
 
+  it('counts rows with a key of two columns, or says that it cannot', async () => {
+    const { sequelize, Team } = await open()
+    const key = () => ({ type: DataTypes.INTEGER, primaryKey: true })
+    const Seat = sequelize.define<any>('Seat', { teamId: key(), n: key() }, { timestamps: false })
+    Seat.belongsTo(Team, { as: 'team', foreignKey: 'teamId', constraints: false })
+    Seat.hasMany(Team, { as: 'teams', foreignKey: 'town', constraints: false })
+    await Seat.sync({ force: true })
+    await Seat.bulkCreate([1, 2, 3].map((n) => ({ teamId: 1, n })))
+    const [toOne, toMany] = ['team', 'teams'].map((association) =>
+      Seat.scope({ include: [{ association }] }),
+    )
+    const request = (model: any) => defineFilter(model, {}).parseQueryString('')
+    expect(await toOne!.count(request(toOne).countOptions())).toBe(3)
+    expect((await toOne!.findAndCountAll(request(toOne).findOptions())).count).toBe(3)
+    expect(() => request(toMany).countOptions()).toThrow(/applyWhere/)
+  })
+
+  itIf(!database.target.lacksCtes)(
+    "filters by an association beside a CTE of its key's name",
+    async () => {
+      const { User, on } = await open()
+      const request = defineFilter(User, {
+        include: { home: { filterBy: ['town'] } },
+      } as never).parseQueryString('home.town=Oslo')
+      const query = on()
+        .with('team', (db) => db.selectNoFrom((eb) => eb.lit(1).as('n')))
+        .selectFrom('user')
+        .select('id')
+      expect(await request.applyWhere(query).execute()).toEqual([{ id: 2 }])
+    },
+  )
+
   itIf(family === 'postgres')('folds only A to Z, under quoteIdentifiers: false', async () => {
     const sequelize = database.open({ quoteIdentifiers: false })
     const Log = sequelize.define<any>(

@@ -1,6 +1,6 @@
 import { includesOf, type Link, type ScopeInclude } from '../../models/index.js'
 import type { AnyModel } from '../../sequelize/models.js'
-import { scopeOf } from '../../sequelize/scopes.js'
+import { baseOf, scopeOf } from '../../sequelize/scopes.js'
 import type { AllowLists } from '../allow-lists.js'
 import { visibleIn } from '../scopes.js'
 import { allOf, ALWAYS, exists, isAlways, not, type Branch, type Condition } from '../tree.js'
@@ -16,11 +16,18 @@ export class BranchDraft {
   readonly #includes = new Map<string, { link: Link; branch: BranchDraft }>()
   /** How the parent's scope includes this branch, if it does. */
   readonly #scoped: ScopeInclude | undefined
+  readonly #isIncluded: boolean
 
-  constructor(model: AnyModel, lists: AllowLists | undefined, scoped?: ScopeInclude) {
+  constructor(
+    model: AnyModel,
+    lists: AllowLists | undefined,
+    scoped?: ScopeInclude,
+    isIncluded = false,
+  ) {
     this.model = model
     this.lists = lists
     this.#scoped = scoped
+    this.#isIncluded = isIncluded
   }
 
   include(link: Link): BranchDraft {
@@ -29,7 +36,7 @@ export class BranchDraft {
       const scoped = includesOf(this.model, this.#scoped?.scope ?? scopeOf(this.model)).find(
         (one) => one.link.association === link.association,
       )
-      const branch = new BranchDraft(link.model, this.lists?.includes.get(as), scoped)
+      const branch = new BranchDraft(link.model, this.lists?.includes.get(as), scoped, true)
       this.#includes.set(as, { link, branch })
     }
     return this.#includes.get(as)!.branch
@@ -84,7 +91,12 @@ export class BranchDraft {
   /** The listed attributes that neither the model's scope nor its parent's hides. */
   selectable(): string[] | undefined {
     const { model } = this
-    const names = this.lists?.attributes?.filter(visibleIn(model, scopeOf(model)))
+    const isVisible = visibleIn(model, scopeOf(model))
+    // An association's own scope takes the default one's place, but must not show what that hides.
+    const isUsual = this.#isIncluded ? visibleIn(baseOf(model), scopeOf(baseOf(model))) : isVisible
+    const shown = Object.keys(model.getAttributes()).filter(isVisible)
+    const listed = this.lists?.attributes ?? (shown.every(isUsual) ? undefined : shown)
+    const names = listed?.filter((name) => isVisible(name) && isUsual(name))
     const { attributes } = this.#scoped?.written ?? {}
     // An empty list only says that the scope joins without loading.
     const isUnloaded = Array.isArray(attributes) && attributes.length === 0

@@ -90,7 +90,13 @@ function readAttributes(context: Context, branch: BranchDraft, list: unknown, pa
     const visible = Object.keys(model.getAttributes()).filter(visibleIn(model, scopeOf(model)))
     branch.attributes ??= readNames(context, list, path, 'select', visible)
   } else {
-    const names = readNames(context, list, path, 'select', branch.selectable() ?? [])
+    const names = readNames(
+      context,
+      list,
+      path,
+      'select',
+      (branch.lists?.attributes && branch.selectable()) ?? [],
+    )
     branch.attributes = [...new Set([...(branch.attributes ?? []), ...names])]
   }
 }

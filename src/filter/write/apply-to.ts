@@ -19,7 +19,7 @@ import { expression, relatedFollower } from './related.js'
 type Select<DB, TB extends keyof DB, Row> = SelectQueryBuilder<DB, TB, Row>
 
 /** The filter's model in a query, whose own view can have another scope. */
-type Filtered = AliasedModel & { readonly view: ModelView }
+type Filtered = AliasedModel & { readonly view: ModelView; readonly ctes: readonly string[] }
 
 export function applyWhere<DB, TB extends keyof DB, Row>(
   tree: FilterTree,
@@ -93,7 +93,8 @@ function sortedColumns(
 function filteredIn(query: SelectQueryNode, model: AnyModel): Filtered {
   const { sources = [] } = relationOf(query)
   const source = sources.find(({ table }) => table?.model.getAttributes() === model.getAttributes())
-  if (source) return { model, alias: source.name!, view: source.view! }
+  const ctes = query.with?.expressions.map(({ name }) => nameOf(name.table)!) ?? []
+  if (source) return { model, alias: source.name!, view: source.view!, ctes }
   throw new TypeError(`This filter is for ${model.name}, which the query does not select from.`)
 }
 
@@ -126,6 +127,6 @@ function ownScope({ model, alias, view }: Filtered): OperationNode[] {
   return view.with({ limitedBy: [model], isAlone }).scopeConditions(alias, 'read')
 }
 
-function followerFor({ view }: Filtered): Follower<OperationNode> {
-  return relatedFollower(view.context.catalog.models)
+function followerFor({ view, ctes }: Filtered): Follower<OperationNode> {
+  return relatedFollower(view.context.catalog.models, ctes)
 }

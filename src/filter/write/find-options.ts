@@ -11,6 +11,7 @@ import {
   tableOf,
   writeRequired,
   type AliasedModel,
+  type Link,
 } from '../../models/index.js'
 import { quoteName, storedName } from '../../sequelize/models.js'
 import { scopeOf, selectionOf, type Scope } from '../../sequelize/scopes.js'
@@ -27,8 +28,15 @@ export function countOptions(tree: FilterTree): CountOptions & { where: Row } {
   const scope = scopeOf(model)
   const at = { model, alias: tableOf(model).finderAlias }
   const where = whereOf(ormFollower(model), at, { ...tree, includes: [] }, scope)
+  if (!repeatsRows({ model, includes: [] }, scope)) return { where }
+  if (model.primaryKeyAttributes.length !== 1) {
+    throw new TypeError(
+      `The scope of ${model.name} joins several rows to each, and Sequelize can count them apart only by a ` +
+        'primary key of one column. Count with applyWhere() in Kysely.',
+    )
+  }
   // Sequelize names the table of the counted key only if the options themselves have an `include`.
-  return scope.include?.length ? { where, distinct: true, include: [] } : { where }
+  return { where, distinct: true, include: [] }
 }
 
 /**
@@ -58,11 +66,21 @@ export function findOptions(tree: FilterTree): FindOptions & { where: Row } {
   }
 }
 
-function repeatsRows({ includes }: Branch, scope: Scope): boolean {
-  const repeats = (branch: Branch['includes'][number]): boolean =>
-    branch.link.association.associationType !== 'BelongsTo' ||
-    repeatsRows(branch, scopeOf(branch.model))
-  return Boolean(scope.include?.length) || includes.some(repeats)
+/** Whether a join of the request's or of the scope's can give a row several times. */
+function repeatsRows(
+  { model, includes }: Pick<Branch, 'model' | 'includes'>,
+  scope: Scope,
+): boolean {
+  const isToMany = ({ association }: Link): boolean => association.associationType !== 'BelongsTo'
+  return (
+    includes.some(
+      (branch) => isToMany(branch.link) || repeatsRows(branch, scopeOf(branch.model)),
+    ) ||
+    includesOf(model, scope).some(
+      ({ link, scope: own }) =>
+        isToMany(link) || repeatsRows({ model: link.model, includes: [] }, own),
+    )
+  )
 }
 
 function whereOf(follower: Follower<string>, at: AliasedModel, branch: Branch, scope: Scope): Row {

@@ -4,6 +4,7 @@ import { keyOfModel } from '../../associations/paths.js'
 import { withCompileOptions } from '../../dialect/index.js'
 import { syntaxOf } from '../../engines/filter-syntax.js'
 import {
+  isSameModel,
   modelAfter,
   modelNode,
   nodeWriter,
@@ -11,7 +12,7 @@ import {
   type AliasedModel,
   type Link,
 } from '../../models/index.js'
-import type { AnyModel } from '../../sequelize/models.js'
+import { haveSameTable, isModel, type AnyModel } from '../../sequelize/models.js'
 import { raw } from '../../util/nodes.js'
 import { writeFirstKey, type Follower } from './follower.js'
 
@@ -21,6 +22,7 @@ export const expression = (node: OperationNode): ExpressionWrapper<never, never,
 /** Reaches associations by the selects that `related()` builds, so that both see the same rows. */
 export function relatedFollower(
   models: Readonly<Record<string, AnyModel>>,
+  ctes: readonly string[],
 ): Follower<OperationNode> {
   const follow = (parent: AliasedModel, link: Link): [Query, AliasedModel] => {
     const junction = link.through && keyOfModel(models, link.through.model)
@@ -40,9 +42,12 @@ export function relatedFollower(
       models,
       isFilter: true,
     }
-    const table = key
+    if (key === undefined) assertOneTable(models, link)
+    // A CTE of the key's name would be read in the model's place.
+    const isByKey = key !== undefined && !ctes.includes(key)
+    const table = isByKey
       ? `${key} as ${target.alias}`
-      : expression(modelNode(link.model)).as(target.alias)
+      : expression(modelNode(models[key!] ?? link.model)).as(target.alias)
     return [
       selectTarget(expressionBuilder(), { use, target: target.alias, junction }, table),
       target,
@@ -74,4 +79,17 @@ export function relatedFollower(
       )
     },
   }
+}
+
+function assertOneTable(
+  models: Readonly<Record<string, AnyModel>>,
+  { model, association }: Link,
+): void {
+  const isElsewhere = (one: unknown): boolean =>
+    isModel(one) && isSameModel(one, model) && !haveSameTable(one, model)
+  if (!Object.values(models).some(isElsewhere)) return
+  throw new TypeError(
+    `The filter cannot tell which table "${association.as}" leads to: ${model.name} has keys in several schemas. ` +
+      'Give createKysely() only the key to follow.',
+  )
 }

@@ -55,14 +55,16 @@ export class Catalog {
 
   /** Each key with its model's real table, without the cost of reading every model in full. */
   get tableNames(): readonly (readonly [key: string, name: TableName])[] {
-    return this.keys.flatMap((key) => {
+    const { models } = this
+    const names: (readonly [string, TableName])[] = []
+    for (const key in models) {
       try {
-        return [[key, tableNameOf(this.models[key]!)] as const]
+        names.push([key, tableNameOf(models[key]!)])
       } catch {
-        // The model is not initialised yet, or its `getTableName()` needs a tenant. It has no table now.
-        return []
+        // It is no model, is not initialised yet, or its `getTableName()` needs a tenant.
       }
-    })
+    }
+    return names
   }
 
   /** Whether a key names this table without a schema, so that `db.withSchema()` moves it. */

@@ -2,7 +2,9 @@ import {
   AndNode,
   BinaryOperationNode,
   createQueryId,
+  OperatorNode,
   ParensNode,
+  PrimitiveValueListNode,
   ValueNode,
   WhereNode,
   type CompiledQuery,
@@ -173,15 +175,17 @@ export class ChildSelect {
   }
 }
 
-/** Wraps each part of a condition, except a test for null, which a partial index on the key may need. */
+/** Wraps each test for a given value, such as a status. Its index could otherwise be searched once for each key. */
 function unsearched(node: OperationNode, wrapper: Template): OperationNode {
   if (WhereNode.is(node) || AndNode.is(node) || ParensNode.is(node))
     return mapChildren(node, (part) => unsearched(part, wrapper))
-  const isNullTest =
-    BinaryOperationNode.is(node) &&
-    ValueNode.is(node.rightOperand) &&
-    node.rightOperand.value === null
-  return isNullTest ? node : around(wrapper, node)
+  if (!BinaryOperationNode.is(node) || !OperatorNode.is(node.operator)) return node
+  const {
+    operator: { operator },
+    rightOperand: right,
+  } = node
+  const isGiven = PrimitiveValueListNode.is(right) || (ValueNode.is(right) && right.value !== null)
+  return isGiven && ['=', '==', 'is', 'in'].includes(operator) ? around(wrapper, node) : node
 }
 
 /** About a key's share of a statement, were it to be written in hex. */

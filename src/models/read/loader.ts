@@ -99,7 +99,7 @@ function identityIn({ keys, use }: Include, key: Key): string {
   if (!key.some((part) => isRounded(part) || isParsed(part)))
     return joinedKey(key.map((part, index) => identityOf(keys[index]!.column.family, part)))
   throw new Error(
-    `include("${use.path}") cannot read its key exactly. Give the key's attribute the type that its ` +
-      'column has, such as BIGINT, or use a join.',
+    `include("${use.path}") cannot read its key exactly, or another column of the parent that its scope names. ` +
+      'Give a big integer the type BIGINT, and for JSON use a join.',
   )
 }

@@ -93,7 +93,7 @@ function joinTarget(
   junction?: string,
 ): JoinNode {
   const { link } = use
-  const table = linkedTable(join.table, use, link, level)
+  const table = linkedTable(join.table, use, link, level, parentOf(use))
   const target = nameOf(table)!
   const keys =
     junction === undefined

@@ -9,6 +9,7 @@ import { aliased, nameOf } from '../../util/nodes.js'
 import { isSameModel, type AssociationUse } from '../catalog/association-use.js'
 import type { Hop } from '../catalog/associations.js'
 import { viewNode } from '../view/model-use.js'
+import type { NamedRow } from '../view/scope-sql.js'
 import type { ModelView } from '../view/view.js'
 import { bindParent } from './association-parent.js'
 import { modelAt, viewOfModel } from './model-tables.js'
@@ -26,6 +27,8 @@ export const parentNode = (note: ParentNote): OperationNode => noteNode(note)
 
 export function resolveParentNode(node: OperationNode, level: QueryLevel): OperationNode {
   const { resolved, joinedFrom, column } = noteOf<ParentNote>(node) ?? {}
+  // A scope's SQL can have a subquery, which does not change whose join this is.
+  while (level.isRaw) level = level.parent!
   return joinedFrom
     ? bindParent(joinedFrom, level, { own: level.sources.at(-1), column }).node
     : (resolved ?? node)
@@ -37,6 +40,7 @@ export function linkedTable(
   use: AssociationUse,
   hop: Hop,
   level: QueryLevel,
+  parent?: NamedRow<OperationNode>,
 ): AliasNode {
   const { model } = hop
   const keyed = modelAt(node, level, 'read')
@@ -54,11 +58,16 @@ export function linkedTable(
   }
   const isTarget = hop === use.link
   let view = keyed.view.reachedAs(isTarget ? use.link.association.as : model.name, model)
+  if (parent) view = view.with({ from: { link: use.link, parent } })
   if (use.isFilter && isTarget) view = view.alsoUnder(model).with({ isAlone: !use.link.through })
   // The key's table may be in a tenant's schema. It is kept, unless the association names another.
   if (!haveSameTable(model, baseOf(model)))
     view = view.with({ name: viewOfModel(model, level.context).name })
-  if (level.context.options.scopes && !isScoped(model)) refuseNarrowerKey(view, use)
+  if (
+    level.context.options.scopes &&
+    !(isScoped(model) && Object.values(use.models).includes(model))
+  )
+    refuseNarrowerKey(view, use)
   return aliased(viewNode(view), nameOf(keyed.qualifier)!)
 }
 

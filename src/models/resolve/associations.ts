@@ -32,10 +32,10 @@ export function linkAssociations(
   if (!use) return node.joins ? { ...node, joins: linkJoins(node, level) } : node
   const { link } = use
   const [written, ...others] = node.from!.froms
-  const table = linkedTable(written!, use, link, level)
-  const name = nameOf(table)!
   const parent = (column: string): OperationNode =>
     parentNode({ resolved: parentColumn?.(column) ?? bindParent(use, level, { column }).node })
+  const table = linkedTable(written!, use, link, level, parent)
+  const name = nameOf(table)!
   const joins = node.joins && linkJoins(node, level, { use, target: name, parent })
   const junction = link.through && nameOf(joins!.find(isJunctionJoin)!.table)!
   const conditions = writeLinkScope(nodeWriter, link, link, { parent, junction, target: name })

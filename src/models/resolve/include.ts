@@ -59,8 +59,9 @@ export function resolveInclude(
   const key = keyOf(parent, `include_${position}`)
   const others: ParentKey[] = []
   const parentColumn = (column: string): OperationNode => {
-    others.push(keyOf(bindParent(use, level, { column }), `${key.name}_${others.length + 1}`))
-    return reference(tableNode(keysTable(others.length)), KEY_VALUE)
+    const other = keyOf(bindParent(use, level, { column }), `${key.name}_${others.length + 1}`)
+    const value = reference(tableNode(keysTable(others.push(other))), KEY_VALUE)
+    return around(syntax.retyped?.(other.column.family) ?? ['', ''], value)
   }
 
   const includes: Include[] = []

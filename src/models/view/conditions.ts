@@ -2,7 +2,7 @@
 
 import { syntaxOf } from '../../engines/filter-syntax.js'
 import { storedName, type AnyModel } from '../../sequelize/models.js'
-import { scopeOf, type Scope } from '../../sequelize/scopes.js'
+import { isScoped, scopeOf, type Scope } from '../../sequelize/scopes.js'
 import { includesOf, type Hop, type Link, type ScopeInclude } from '../catalog/associations.js'
 import { tableOf } from '../catalog/model-table.js'
 import { cannotFollow, writeWhere, type NamedRow, type NamedRows } from './scope-sql.js'
@@ -62,6 +62,11 @@ export function writeLinkScope<Sql>(
   return writeWhere(writer, { model: hop.model, alias }, hop.scope, namesOfLink(link, rows))
 }
 
+/** Whether the parent's name means the parent in this model's scope. In a model's scope for all its queries, its own name means its own row. */
+export function mayNameParent({ association, model: target }: Link, model: AnyModel): boolean {
+  return association.source.name !== model.name || (model === target && isScoped(model))
+}
+
 /** The names in Sequelize's join, and then those in an association's getter. */
 function namesOfLink<Sql>(
   { association, through, model }: Link,
@@ -113,7 +118,12 @@ export function writeExists<Sql>(
   const withTarget = { ...rows, target: target.alias }
   const hasTarget = exists(target, [
     ...writeHop(writer, junction ?? parent, link, link, withTarget),
-    ...writeVisible(writer, target, scope, included && namesOfLink(link, withTarget)),
+    ...writeVisible(
+      writer,
+      target,
+      scope,
+      included || mayNameParent(link, link.model) ? namesOfLink(link, withTarget) : [],
+    ),
     ...conditions(target),
   ])
   if (!junction) return hasTarget
@@ -142,7 +152,12 @@ export function writeTarget<Sql>(
   const rows = { parent: parent.alias, parentAs: parent.reachedAs, target: target.alias }
   const where = [
     ...writeHop(writer, parent, link, link, rows),
-    ...writeVisible(writer, target, scopeOf(link.model)),
+    ...writeVisible(
+      writer,
+      target,
+      scopeOf(link.model),
+      mayNameParent(link, link.model) ? namesOfLink(link, rows) : [],
+    ),
   ]
   return [target, writer.all(where)]
 }

@@ -19,7 +19,7 @@ import { includesOf, type ScopeInclude } from '../catalog/associations.js'
 import { modelNode } from '../catalog/model-node.js'
 import { tableOf } from '../catalog/model-table.js'
 import { writeAny, writeScope } from './conditions.js'
-import { cannotFollow } from './scope-sql.js'
+import { cannotFollow, type NamedRow } from './scope-sql.js'
 import { SqlWriter, type AliasedModel } from './sql-writer.js'
 
 const SYSTEM_COLUMNS = /\.(tableoid|ctid|[xc]m(in|ax))\b/g
@@ -42,17 +42,28 @@ export const nodeWriter = new SqlWriter<OperationNode>({
  */
 export type SubqueryLimit = 'copied' | 'uncorrelated'
 
+interface Surroundings {
+  readonly limit?: SubqueryLimit
+  readonly isAlone?: boolean
+  /** The row that an association starts from, by Sequelize's name for it. */
+  readonly parent?: readonly [name: string, row: NamedRow<OperationNode>] | undefined
+}
+
 /** What a scope asks of the rows of a table in a Kysely query. */
 export function writeScopeNodes(
   at: AliasedModel,
   scope: Scope,
-  { limit, isAlone }: { readonly limit?: SubqueryLimit; readonly isAlone?: boolean },
+  { limit, isAlone, parent }: Surroundings,
 ): OperationNode[] {
   const { model, alias } = at
   const { primaryKey, finderAlias } = tableOf(model)
   const isPastLimit = ({ link }: ScopeInclude): boolean =>
     limit === 'uncorrelated' || link.model.tableName === model.tableName
-  const needsOwnName = !isAlone && hasOwnSql(model, scope)
+  const hasSql = hasOwnSql(model, scope)
+  // MySQL's subquery in a `from` could not see the parent, so this is written as Sequelize's join has it.
+  if (hasSql && parent && namesRow(at, scope, parent[0]))
+    return writeScope(nodeWriter, at, scope, [parent])
+  const needsOwnName = !isAlone && hasSql
   if (needsOwnName && primaryKey.length === 0)
     throw cannotFollow(
       model,
@@ -107,6 +118,16 @@ function testOwnRow(at: AliasedModel, scope: Scope): OperationNode[] {
     ...writeScope(nodeWriter, at, { where: plain }),
     writeAny(writer, at.model, selectFrom(row, [ONE], where)),
   ]
+}
+
+function namesRow(at: AliasedModel, { where }: Scope, name: string): boolean {
+  let isNamed = false
+  const notice = (): OperationNode => {
+    isNamed = true
+    return ONE
+  }
+  writeScope(nodeWriter, at, { where }, [[name, notice]])
+  return isNamed
 }
 
 function hasOwnSql(model: AnyModel, scope: Scope): boolean {

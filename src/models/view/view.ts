@@ -6,12 +6,14 @@ import type { AnyModel, TableName } from '../../sequelize/models.js'
 import { hasScope, isScoped, scopeOf, type Scope } from '../../sequelize/scopes.js'
 import { tableNode } from '../../util/nodes.js'
 import { isPlainObject } from '../../util/objects.js'
-import { includesOf } from '../catalog/associations.js'
+import { includesOf, type Link } from '../catalog/associations.js'
 import type { Attribute } from '../catalog/attribute.js'
 import type { Catalog } from '../catalog/catalog.js'
 import { tableOf, type ModelTable } from '../catalog/model-table.js'
 import { shownBy } from './attributes.js'
+import { mayNameParent } from './conditions.js'
 import { writeScopeNodes } from './scope-nodes.js'
+import type { NamedRow } from './scope-sql.js'
 
 export interface ViewContext {
   readonly catalog: Catalog
@@ -36,6 +38,8 @@ interface Traits {
   readonly narrowedBy: readonly AnyModel[]
   /** Sequelize's name for the association through which the model is reached. */
   readonly reachedAs?: string
+  /** The association that leads to it, with the way to write a column of the row that it starts from. */
+  readonly from?: { readonly link: Link; readonly parent: NamedRow<OperationNode> } | undefined
   /** Set where its select has no other table, so that a scope's own SQL cannot mean another's column. */
   readonly isAlone?: boolean
   /** Set for the statements of a write that has been planned already, and so gets no rule again. */
@@ -104,11 +108,19 @@ export class ModelView {
 
   /** The same, without the condition for soft-deleted rows. */
   scopeConditions(alias: string, reach: Reach): OperationNode[] {
-    const { limitedBy, reachedAs, name, isAlone } = this.traits
+    const { limitedBy, reachedAs, name, isAlone, from } = this.traits
     const limit = this.context.grammar.readsTargetByCopy ? SUBQUERY_LIMITS[reach] : undefined
-    return this.#scopesOf(limitedBy).flatMap(([model, scope]) =>
-      writeScopeNodes({ model, alias, reachedAs, realName: name.name }, scope, { limit, isAlone }),
-    )
+    return this.#scopesOf(limitedBy).flatMap(([model, scope]) => {
+      const seesParent = from && mayNameParent(from.link, model)
+      const parent = seesParent
+        ? ([from.link.association.source.name, from.parent] as const)
+        : undefined
+      return writeScopeNodes({ model, alias, reachedAs, realName: name.name }, scope, {
+        limit,
+        isAlone,
+        parent,
+      })
+    })
   }
 
   /** This table in the statements of a write that has been planned, to which no rule applies again. */
