@@ -1,4 +1,13 @@
-import { createQueryId, expressionBuilder, type Kysely, type OperationNode } from 'kysely'
+import {
+  createQueryId,
+  expressionBuilder,
+  QueryNode,
+  SelectModifierNode,
+  type Kysely,
+  type OperationNode,
+  type QueryId,
+  type SelectQueryNode,
+} from 'kysely'
 import { withOptions } from '../dialect/index.js'
 import { encodedNode, keepStoredForm, type Attribute } from '../models/index.js'
 import {
@@ -17,7 +26,7 @@ import { namesOf } from './attributes.js'
 import { folded, hiddenRowError, type ConflictKey } from './conflict-key.js'
 import type { LooseTables } from './options.js'
 import { encodedIn, hasKey, type IncomingRow } from './rows.js'
-import { idName, idSelections, type Job, type Shape } from './shapes/shape.js'
+import { idName, idSelections, run, type Job, type Shape } from './shapes/shape.js'
 
 const POSITION = 'upsertposition'
 const IS_INDEXED = 'upsertindexed'
@@ -26,6 +35,22 @@ const IS_SHOWN = 'upsertshown'
 const KEYS_PER_LOOKUP = 100
 
 export class RowNotFoundError extends Error {}
+
+/** This is not one of the app's finds, but its plugins may keep rows from being seen. They have had the keys already. */
+export function visibleRows(
+  db: Kysely<LooseTables>,
+  { name, modelKey }: Job,
+  wanted: readonly Attribute[],
+  queryId: QueryId,
+): SelectQueryNode {
+  const executor = withOptions(db, {
+    paranoid: false,
+    enforce: { scopes: false, hooks: false },
+  }).getExecutor()
+  const table = name === modelKey ? name : `${modelKey} as ${name}`
+  const query = expressionBuilder<LooseTables, never>().selectFrom(table).select(namesOf(wanted))
+  return executor.transformQuery(query.toOperationNode(), queryId)
+}
 
 /**
  * Finds the stored row for each incoming one. The database does the matching: its collations and
@@ -170,26 +195,14 @@ export class ReadBack {
       ...(shownIf ? [flag(shownIf, IS_SHOWN)] : []),
       ...((predicate ?? shownIf) ? idSelections(this.#job).map((id) => id.toOperationNode()) : []),
     ]
-    // This is not one of the app's finds, but its plugins may keep rows from being seen. They have had the keys already.
-    const executor = withOptions(db, {
-      paranoid: false,
-      enforce: { scopes: false, hooks: false },
-    }).getExecutor()
-    const query = expressionBuilder<LooseTables, never>()
-      .selectFrom(name === modelKey ? name : `${modelKey} as ${name}`)
-      .select(namesOf(this.#wanted))
     const queryId = createQueryId()
-    const node = executor.transformQuery(
-      (this.#shape.readsWithLock ? query.forUpdate() : query).toOperationNode(),
-      queryId,
-    )
+    const visible = visibleRows(db, this.#job, this.#wanted, queryId)
+    const node = this.#shape.readsWithLock
+      ? QueryNode.cloneWithEndModifier(visible, SelectModifierNode.create('ForUpdate'))
+      : visible
     const selections = [...node.selections!, ...added.map(selection)]
     const where = whereWith(node.where, [raw(['(', ')'], [joined(matches, ' or ')])])
-    return (
-      await executor.executeQuery<Row>(
-        executor.compileQuery({ ...node, selections, where }, queryId),
-      )
-    ).rows
+    return (await run(db, { ...this.#job, queryId }, { ...node, selections, where })).rows
   }
 
   #keep(row: IncomingRow, stored: Row | undefined): boolean {

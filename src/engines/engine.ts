@@ -5,6 +5,7 @@ import type { Row } from '../util/objects.js'
 import type { BorrowedConnection } from './borrowed-connection.js'
 import type { TableReader, UniqueIndex } from './introspection.js'
 import type { SqlScanner } from './sql-text.js'
+import type { Family } from './sql-types.js'
 
 export type EngineName = 'postgres' | 'mysql' | 'mariadb' | 'sqlite' | 'mssql'
 
@@ -72,8 +73,8 @@ export interface Grammar {
   }
   /** Which of an insert's new ids the driver reports. */
   readonly reportedId?: 'first' | 'last'
-  /** A JSON value as its text, where a driver would parse it. */
-  readonly jsonAsText?: Template
+  /** Around a selected value, to convert it as an assignment to a column of this family would. JSON comes as text. */
+  readonly assignedAs?: Partial<Readonly<Record<Family, Template>>>
   /** A conflict update is written `on duplicate key update`. */
   readonly updatesOnDuplicateKey?: boolean
   /** A CTE can be the target of a write. */

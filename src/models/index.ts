@@ -38,7 +38,7 @@ export { givenIn, incoming, isIncoming, writtenIn } from './write/write.js'
 export type { Insert, NewRow, WriteContext } from './write/write.js'
 
 // Writing rows with the model's own methods, so that its hooks run.
-export { needsOwnMethods, warnOfReplaced, type Action } from './catalog/hooks.js'
+export { hasReplaced, needsOwnMethods, warnOfReplaced, type Action } from './catalog/hooks.js'
 export { assertWithinLimit } from './hooks/choose-rows.js'
 export { givenOrComputed, selectionsFor, typedAs, valuesFor } from './hooks/computed.js'
 export { HookedTable } from './hooks/hooked-table.js'
@@ -48,6 +48,7 @@ export {
   creationOptions,
   markingOf,
   methodOptions,
+  runAfterFind,
   type MethodOptions,
 } from './hooks/instances.js'
 export { performing } from './hooks/statement.js'

@@ -111,25 +111,17 @@ export function describeHook(
 const isTypescriptBase = (model: AnyModel): boolean =>
   model.name === 'Model' && Object.hasOwn(model, 'initialize')
 
-const WRITING_METHODS = ['create', 'save', 'update', 'destroy', 'restore']
-
-/** Those of `create()`, `save()` and their kin that the app has replaced, as `save` or `static create`. */
-export function replacedMethods(model: AnyModel): string[] {
+/** Whether the app has replaced a method, named as `save` or `static create`. `instance` shows class fields too. */
+export function isReplaced(instance: Model, method: string): boolean {
+  const model = instance.constructor as AnyModel
   const { Model: own } = model.sequelize!.constructor as unknown as { Model: AnyModel }
   let stock = model
   // sequelize-typescript's own `Model` wraps every static method.
   while (stock !== own && !isTypescriptBase(stock) && isModel(Object.getPrototypeOf(stock)))
     stock = Object.getPrototypeOf(stock) as AnyModel
-  // A method can be a class field, which only an instance shows.
-  const instance = model.build({}, { isNewRecord: false, raw: true })
-  const differing = (one: object, other: object): string[] =>
-    WRITING_METHODS.filter(
-      (name) => !model.getAttributes()[name] && Reflect.get(one, name) !== Reflect.get(other, name),
-    )
-  return [
-    ...differing(instance, stock.prototype),
-    ...differing(model, stock).map((name) => `static ${name}`),
-  ]
+  const name = method.replace('static ', '')
+  const [one, other] = name === method ? [instance, stock.prototype] : [model, stock]
+  return !model.getAttributes()[name] && Reflect.get(one, name) !== Reflect.get(other, name)
 }
 
 export function runHooks(model: AnyModel, type: string, ...given: unknown[]): Promise<void> {

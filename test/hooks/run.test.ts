@@ -64,6 +64,111 @@ onEveryEngine("hooks: 'run'", (database) => {
     expect(stored[1][3]).toMatchObject({ title: 'd', likes: 2 })
   })
 
+  const conversions: [string, unknown, unknown, string][] = [
+    ['a fraction to an integer', DataTypes.INTEGER, 3, 'v * 1.5'],
+    ['a fraction to a big integer', DataTypes.BIGINT, 10, 'v * 1.1'],
+    ['a big integer', DataTypes.BIGINT, '9007199254740993', 'v + 2'],
+    [
+      'a day to text',
+      DataTypes.STRING,
+      'a',
+      family === 'sqlite' ? "date('2020-01-02')" : "cast('2020-01-02' as date)",
+    ],
+  ]
+  if (family !== 'sqlite') conversions.push(['a default', DataTypes.INTEGER, 3, 'default'])
+  if (family === 'postgres')
+    conversions.push(['json to jsonb', DataTypes.JSONB, {}, "json_build_object('a', 2)"])
+
+  it.each(conversions)('converts %s as one statement would', async (_, v, first, expression) => {
+    const { Post, db } = await openPosts(database, { attributes: { v } })
+    await Post.update({ v: first }, { where: {} })
+    Post.afterSave(nothing)
+    for (const [id, hooks] of [
+      [1, false],
+      [2, 'run'],
+    ] as const)
+      await withOptions(db, { enforce: { hooks } })
+        .updateTable('post')
+        .set({ v: sql.raw(expression) })
+        .where('id', '=', id)
+        .execute()
+    const asText = sql<string>`cast(v as ${sql.raw(family === 'mysql' ? 'char' : 'text')})`
+    const [plain, hooked, untouched] = await db
+      .selectFrom('post')
+      .select(asText.as('v'))
+      .orderBy('id')
+      .execute()
+    expect(hooked).toEqual(plain)
+    expect(hooked).not.toEqual(untouched)
+  })
+
+  it('refuses a computed value that JavaScript would spoil', async () => {
+    const { Post, db, column } = await openPosts(database, {
+      attributes: { doc: DataTypes.JSON, at: DataTypes.DATE },
+    })
+    Post.afterSave(nothing)
+    const set = (values: object) => db.updateTable('post').set(values).execute()
+    await expect(set({ doc: sql`'{"id": 9007199254740993}'` })).rejects.toThrow(
+      /would round a number/,
+    )
+    await set({ at: sql`'2020-01-02'` })
+    if (family === 'sqlite')
+      await expect(set({ at: sql`'soon'` })).rejects.toThrow(/not a valid date/)
+    expect((await column('at'))[0]).toEqual(new Date('2020-01-02T00:00:00Z'))
+  })
+
+  it('runs afterFind on its instances, as the loop would', async () => {
+    const { Post, db, column } = await openPosts(database)
+    Post.afterFind((posts: any[]) =>
+      posts.forEach((post) => (post.slug = post.slug.replace('sealed ', ''))),
+    )
+    Post.beforeUpdate((post: any) => void (post.slug = `sealed ${post.slug}`))
+    await like(db).execute()
+    await like(db).execute()
+    await upsert(db, 'post', { id: 1, likes: 7 })
+    expect(await column('slug')).toEqual(['sealed a', 'sealed b', 'sealed c'])
+  })
+
+  it('upserts by a key that a hook changes, and refuses to skip that hook', async () => {
+    const { Post, db, column } = await openPosts(database)
+    Post.beforeValidate((post: any) => void (post.title = post.title.replace('#', '')))
+    await upsert(db, 'post', { title: '#a', likes: 4 })
+    const unchecked = withOptions(db, { enforce: { validations: false } })
+    await expect(unchecked.insertInto('post').values({ title: '#d' }).execute()).rejects.toThrow(
+      /Turn "validations" on/,
+    )
+    expect(await column('likes')).toEqual([4, 0, 0])
+  })
+
+  it("calls the app's own update, also beside a timestamp and if it came late", async () => {
+    const { Post, db, column } = await openPosts(database)
+    await like(db).execute()
+    const { update } = Post.prototype
+    Post.prototype.update = function (values: object, options: object) {
+      return update.call(this, { ...values, slug: 'updated' }, options)
+    }
+    const createdAt = new Date('2020-01-02T03:04:05Z')
+    await db.updateTable('post').set({ likes: 3, createdAt }).where('id', '=', 1).execute()
+    expect([(await column('slug'))[0], (await column('createdAt'))[0]]).toEqual([
+      'updated',
+      createdAt,
+    ])
+  })
+
+  itIf(hasReturning)('lets values and returning read a CTE', async () => {
+    const { Post, db } = await openPosts(database)
+    Post.afterSave(nothing)
+    const seven = (eb: any) => eb.selectFrom('c').select('n')
+    const insert = db
+      .with('c', (on) => on.selectNoFrom((eb) => eb.lit(7).as('n')))
+      .insertInto('post')
+    const rows = await insert
+      .values((eb) => ({ likes: seven(eb) }))
+      .returning((eb) => ['likes', seven(eb).as('n')])
+      .execute()
+    expect(rows).toEqual([{ likes: 7, n: 7 }])
+  })
+
   it('lets beforeValidate fill a required attribute, and gives an instance what the scope hides', async () => {
     const options = { defaultScope: { attributes: { exclude: ['slug'] } } }
     const { Post, db, column } = await openPosts(database, {
@@ -369,7 +474,7 @@ onEveryEngine("hooks: 'run'", (database) => {
     })
     const stale = await Post.findByPk(1)
     expect(like(db).compile().sql).toMatch(/^update/)
-    await like(db).where('id', '=', 1).execute()
+    await db.updateTable('post').set({ likes: 1, version: 0 }).where('id', '=', 1).execute()
     await upsert(db, 'post', { id: 2, likes: 5, version: 0 })
     await db.deleteFrom('post').where('id', '=', 3).execute()
     expect(await column('version')).toEqual([1, 1, 1])
@@ -421,7 +526,7 @@ onEveryEngine("hooks: 'run'", (database) => {
     const compiled = like(db).compile()
     await expect(db.executeQuery(CompiledQuery.raw(compiled.sql))).rejects.toThrow(/syntax/i)
     await db.connection().execute(async (own) => {
-      await sql`begin`.execute(own)
+      await sql`/* by hand */ begin`.execute(own)
       await expect(like(own).execute()).rejects.toThrow(/raw SQL has begun/)
       await sql`rollback`.execute(own)
     })

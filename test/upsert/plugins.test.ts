@@ -1,7 +1,7 @@
-import { expressionBuilder, OperationNodeTransformer, sql } from 'kysely'
+import { expressionBuilder, OperationNodeTransformer, QueryNode, sql } from 'kysely'
 import { DataTypes } from 'sequelize'
 import { expect, it } from 'vitest'
-import { upsert } from '../../src/index.js'
+import { upsert, withOptions } from '../../src/index.js'
 import { modelKysely, onEveryEngine } from '../support/targets.js'
 
 const column = (name: string) => ({ kind: 'ColumnNode', column: { kind: 'IdentifierNode', name } })
@@ -69,7 +69,7 @@ onEveryEngine('an upsert under a plugin', (database) => {
     })
     const stored = async (...names: string[]) =>
       (await Item.findAll({ order: ['id'] })).map((one: any) => names.map((name) => one[name]))
-    return { db, seen, stored }
+    return { db, seen, stored, Item }
   }
 
   it('shows it one insert, and keeps what it stamps off stored rows', async () => {
@@ -135,6 +135,24 @@ onEveryEngine('an upsert under a plugin', (database) => {
     await upsert(db, 'item', { code: 'c0', text: 'new' }, { conflict: ['code'] })
     expect(await stored('text')).toEqual([['new']])
   })
+
+  it.each([false, true])(
+    'returns no row that the plugin hides, with a hook: %s',
+    async (hasHook) => {
+      const { db, Item, stored } = await open()
+      if (hasHook) Item.afterSave(() => {})
+      const isOwn = expressionBuilder<any, any>()('item.org', '=', 2).toOperationNode()
+      const own = withOptions(db, { enforce: { hooks: 'run' } }).withPlugin({
+        transformQuery: ({ node }) =>
+          node.kind === 'SelectQueryNode' ? QueryNode.cloneWithWhere(node, isOwn) : node,
+        transformResult: async ({ result }) => result,
+      })
+      await expect(
+        upsert(own, 'item', { id: 1, text: 'new' }, { returning: true }),
+      ).rejects.toThrow(/nothing was written/)
+      expect(await stored('text')).toEqual([['kept']])
+    },
+  )
 
   it('gives a plugin each value once, also with returning', async () => {
     class Prefixing extends OperationNodeTransformer {

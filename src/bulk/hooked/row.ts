@@ -8,12 +8,14 @@ import {
   exactTimes,
   givenIn,
   givenOrComputed,
+  hasReplaced,
   incoming,
   instanceOf,
   isIncoming,
   locking,
   markingOf,
   pendingValue,
+  runAfterFind,
   selectionsFor,
   typedAs,
   valueIn,
@@ -97,16 +99,26 @@ export class RowUpserter {
     const mayBeStored = !this.#asked.shape.readsWithLock || (await this.#find(session, row, false))
     let stored = mayBeStored ? await this.#find(session, row) : undefined
     let created: Model | undefined
-    try {
-      if (!stored) created = await this.#create(session, values, options)
-    } catch (error) {
-      // Another session may have inserted the key in the meantime.
-      stored = error instanceof UniqueConstraintError ? await this.#find(session, row) : undefined
-      if (!stored) throw error
+    if (!stored) {
+      const fresh = hasReplaced(target.table, 'static create')
+        ? undefined
+        : model.build(copyOf(values))
+      try {
+        created = await this.#create(session, fresh, values, options)
+      } catch (error) {
+        // Another session may have inserted the key in the meantime, or a hook may have changed it.
+        const keyed = fresh ? { values: fresh.dataValues as Row } : row.planned
+        stored =
+          error instanceof UniqueConstraintError
+            ? await this.#find(session, row, true, keyed)
+            : undefined
+        if (!stored) throw error
+      }
     }
     if (stored?.isHidden && this.#asked.wanted) throw hiddenRowError(target.table)
     const instance = created ?? stored!.instance
     if (stored?.isHidden) return target.keyOf(instance.dataValues as Row)
+    if (stored) await runAfterFind(target, [instance], options)
     if (stored?.computed)
       await change(target, session, instance, this.#changesOf(values, stored.computed), options)
     if (runsHooks) await runHooks(model, 'afterUpsert', [instance, !!created], hookOptions)
@@ -120,12 +132,19 @@ export class RowUpserter {
     )
   }
 
-  /** The savepoint undoes what the hooks of a lost race have written. SQLite has one writer, and so no race. */
-  #create(session: Session, values: Row, options: MethodOptions): Promise<Model> {
+  /** The savepoint undoes what the hooks have written, if the key turns out to be stored. */
+  #create(
+    session: Session,
+    fresh: Model | undefined,
+    values: Row,
+    options: MethodOptions,
+  ): Promise<Model> {
     const target = this.#target
-    const create = (own: object): Promise<Model> =>
-      target.model.create(copyOf(values), creationOptions(target, values, { ...options, ...own }))
-    return this.#asked.shape.locksWholeDatabase ? create({}) : session.atomically(create)
+    const create = (inner: object): Promise<Model> => {
+      const own = creationOptions(target, values, { ...options, ...inner })
+      return fresh ? fresh.save(own) : target.model.create(copyOf(values), own)
+    }
+    return session.atomically(create)
   }
 
   /** What a stored row takes from the incoming one, and from the expressions. */
@@ -163,10 +182,15 @@ export class RowUpserter {
     return markingOf(table, alive, values) ? changes : { ...changes, ...alive }
   }
 
-  async #find(session: Session, row: UpsertedRow, locks = true): Promise<Stored | undefined> {
+  async #find(
+    session: Session,
+    row: UpsertedRow,
+    locks = true,
+    keyed = row.planned,
+  ): Promise<Stored | undefined> {
     const target = this.#target
     const { view, name } = target
-    const match = this.#matchOf(row.planned)
+    const match = this.#matchOf(keyed)
     if (!match) return undefined
     const { expressions, where } = this.#conflict
     const values = new Map(

@@ -1,6 +1,6 @@
 // Under `hooks: 'run'`, an upsert that would skip a hook saves each stored row and creates each new one.
 
-import type { Kysely, QueryId, QueryResult } from 'kysely'
+import { createQueryId, type Kysely, type QueryId, type QueryResult } from 'kysely'
 import { bridgeOf, inOneTurn, type Perform, type Session } from '../../dialect/index.js'
 import {
   assertMayRunSetters,
@@ -33,6 +33,7 @@ import {
   noIndexError,
 } from '../conflict-key.js'
 import type { LooseTables } from '../options.js'
+import { visibleRows } from '../read-back.js'
 import type { Request } from '../request.js'
 import { run, type Job, type Shape } from '../shapes/shape.js'
 import { RowUpserter, type Asked, type UpsertedRow } from './row.js'
@@ -105,11 +106,7 @@ export async function upsertThroughMethods(
     key: chooseConflictKey(view.table, planned, request.key),
   }
   const returned =
-    wanted &&
-    new Returned(
-      target,
-      wanted.map((one) => target.column(one)),
-    )
+    wanted && new Returned(target, visibleRows(db, declared, wanted, createQueryId()))
 
   return await inOneTurn(db, async (own) => {
     const job = await withRealIndex(own, declared, target, shape)
@@ -136,7 +133,7 @@ export async function upsertThroughMethods(
         )) ?? []
       if (stored.includes(undefined))
         throw new Error(
-          `A hook has deleted a ${view.table.model.name} that "returning" was to give, so nothing was written.`,
+          `A plugin hides, or a hook has deleted, a ${view.table.model.name} that "returning" was to give, so nothing was written.`,
         )
       return { rows: stored.map((row) => keepStoredForm(row!, { ...row })) }
     }

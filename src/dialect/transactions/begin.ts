@@ -17,9 +17,12 @@ const inRawTransaction = new WeakSet<LazyConnection>()
 
 /** For raw SQL that has run. Inside `db.connection()`, an app can begin a transaction by hand. */
 export function noteRawTransaction(connection: LazyConnection, sql: string): void {
-  if (/^\s*(begin|start\s+transaction)\b/i.test(sql)) inRawTransaction.add(connection)
-  else if (/^\s*(commit|end|rollback(?![\w\s]*\bto))\b/i.test(sql))
-    inRawTransaction.delete(connection)
+  if (!/\b(begin|start|commit|end|rollback)\b/i.test(sql)) return
+  for (const statement of connection.engine.grammar.scanner.words(sql).join(' ').split(';')) {
+    if (/^\s*(begin|start transaction)\b/.test(statement)) inRawTransaction.add(connection)
+    else if (/^\s*(commit|end|rollback(?!.* to ))\b/.test(statement))
+      inRawTransaction.delete(connection)
+  }
 }
 
 /** As `atomically`, for a statement that already has its connection. */

@@ -25,7 +25,13 @@ export function mysqlGrammar(sequelize: Sequelize): Grammar {
     havingPrefersAliases: true,
     rowLock: {},
     reportedId: 'first',
-    jsonAsText: ['concat(', ')'],
+    // A time would otherwise come as text, which JavaScript reads in its own zone.
+    assignedAs: {
+      integer: ['round(', ')'],
+      text: ['concat(', ')'],
+      json: ['concat(', ')'],
+      timestamp: ['cast(', ' as datetime(3))'],
+    },
     joinsBeforeSet: true,
     updatesOnDuplicateKey: true,
     readsTargetByCopy: true,

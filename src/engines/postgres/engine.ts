@@ -33,7 +33,11 @@ export function createPostgresEngine(sequelize: Sequelize): Engine {
     grammar: {
       scanner: postgresScanner,
       rowLock: { isPrecise: true },
-      jsonAsText: ['cast(', ' as text)'],
+      assignedAs: {
+        integer: ['cast(', ' as bigint)'],
+        text: ['cast(', ' as text)'],
+        json: ['cast(', ' as text)'],
+      },
       typesParametersEarly: true,
       hasCasedNames: true,
       renamesOuterRow: true,

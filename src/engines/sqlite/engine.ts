@@ -58,6 +58,8 @@ export function createSqliteEngine(sequelize: Sequelize): Engine {
     grammar: {
       scanner: standardScanner,
       reportedId: 'last',
+      // The driver rounds an integer past 2^53.
+      assignedAs: { integer: ['cast(', ' as text)'] },
       parsesByDeclaredType: true,
       schemaPastCtes: 'main',
       bareReturning: true,

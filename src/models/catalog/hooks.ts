@@ -1,5 +1,6 @@
+import type { Model } from 'sequelize'
 import { codeToSwitchOff, type CompileOptions } from '../../dialect/index.js'
-import { cascadesWithHooks, describeHook, replacedMethods } from '../../sequelize/model-rules.js'
+import { cascadesWithHooks, describeHook, isReplaced } from '../../sequelize/model-rules.js'
 import type { AnyModel } from '../../sequelize/models.js'
 import type { ModelTable } from './model-table.js'
 import { warnOnce } from './warnings.js'
@@ -33,10 +34,11 @@ const METHODS: Partial<Record<Action, readonly string[]>> = {
 
 type Options = Pick<CompileOptions, 'hooks' | 'ignoreHooks' | 'force'>
 
-const replacedMethodsIn = ({ model }: ModelTable): string[] => replacedMethods(model)
+const sampleOf = ({ model }: ModelTable): Model =>
+  model.build({}, { isNewRecord: false, raw: true })
 
 export function hasReplaced(table: ModelTable, method: string): boolean {
-  return table.cached(replacedMethodsIn).includes(method)
+  return isReplaced(table.cached(sampleOf), method)
 }
 
 /** Describes the first hook that Sequelize would run for one of these actions. */

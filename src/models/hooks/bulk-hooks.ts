@@ -84,7 +84,7 @@ export function describeValues(values: ReadonlyMap<string, unknown>): Row {
   }
 }
 
-/** An update's values after a hook has had its way with those two options. */
+/** An update's values after a hook has changed those two options. */
 export function valuesAfter(
   target: HookedTable,
   values: ReadonlyMap<string, unknown>,

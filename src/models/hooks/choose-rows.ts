@@ -19,6 +19,7 @@ import { selection, valueNode, whereWith } from '../../util/nodes.js'
 import type { Row } from '../../util/objects.js'
 import { declarationOf, othersOf, targetsOf, type UpdateOrDelete } from '../../util/statements.js'
 import type { HookedTable } from './hooked-table.js'
+import { runAfterFind, type MethodOptions } from './instances.js'
 import {
   chunkSizeOf,
   everyAttribute,
@@ -108,6 +109,7 @@ export async function inChunks(
   target: HookedTable,
   session: Session,
   { rows, areWhole }: Chosen,
+  options: MethodOptions,
   work: (chunk: { readonly chosen: Row; readonly instance: Model }[]) => Promise<void>,
 ): Promise<void> {
   const size = chunkSizeOf(target)
@@ -127,6 +129,11 @@ export async function inChunks(
         throw target.refusal('cannot find a row again by its primary key. Write that row apart')
       return stored ? { chosen, instance: instanceOf(target, stored) } : []
     })
+    await runAfterFind(
+      target,
+      chunk.map(({ instance }) => instance),
+      options,
+    )
     await work(chunk)
   }
 }

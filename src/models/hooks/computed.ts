@@ -1,8 +1,19 @@
 // The values of SQL expressions, worked out by a select so that an instance can be given them.
 
+import { types } from 'node:util'
 import { ExpressionWrapper, type OperationNode, type SelectionNode } from 'kysely'
+import { literal } from 'sequelize'
+import { codeOf } from '../../engines/raw-code.js'
 import { integerBytes } from '../../engines/sql-types.js'
-import { aliased, raw, reference, selectFrom, selection, tableNode } from '../../util/nodes.js'
+import {
+  aliased,
+  around,
+  raw,
+  reference,
+  selectFrom,
+  selection,
+  tableNode,
+} from '../../util/nodes.js'
 import { copyOf, type Row } from '../../util/objects.js'
 import type { Attribute } from '../catalog/attribute.js'
 import { encodeAs } from '../values/encode.js'
@@ -15,6 +26,7 @@ export class Computed {
   /** What a select has to give, under `alias`. */
   readonly selection: SelectionNode
 
+  readonly #target: HookedTable
   readonly #attribute: Attribute
   readonly #alias: string
 
@@ -24,30 +36,48 @@ export class Computed {
     if (!attribute || (context.options.accessors && table.hasSetter(name)))
       throw expressionError(table, name)
     const encoded = encodeAs(expression, attribute, 'result')
-    // Postgres assigns anything to a text column, but would not choose between the two types.
-    const typed = attribute.type.is('text') ? encoded : typedAs(target, attribute, encoded)
-    // MySQL would give a time as text, which JavaScript reads in its own zone.
-    const { jsonAsText, exactDate } = context.grammar
-    const [before, after] = (attribute.type.is('json') && jsonAsText) ||
-      (attribute.type.is('timestamp') && exactDate) || ['(', ')']
+    const template = context.grammar.assignedAs?.[attribute.type.family!]
+    const converted = template ? around(template, encoded) : typedAs(target, attribute, encoded)
+    this.#target = target
     this.#attribute = attribute
     this.#alias = `computed_${position}`
     // The empty part keeps it from being decoded as whichever attribute it happens to be.
-    this.selection = selection(aliased(raw([before!, '', after!], [typed, raw([''])]), this.#alias))
+    this.selection = selection(aliased(raw(['(', '', ')'], [converted, raw([''])]), this.#alias))
   }
 
   /** The value as an instance would have it, had it been stored and read. */
   valueIn(row: Row): unknown {
-    const value = row[this.#alias]
-    const { type } = this.#attribute
+    let value = row[this.#alias]
+    const { type, name } = this.#attribute
     if (value === null) return null
-    if (type.is('json')) return typeof value === 'string' ? JSON.parse(value) : value
-    // A sum or a count has a wider type than the column, and a driver gives that as text.
-    const isSmall = type.is('float') || (type.is('integer') && integerBytes(type.column) < 8)
-    if (isSmall && (typeof value === 'string' || typeof value === 'bigint')) return Number(value)
+    if (type.is('json') && typeof value === 'string') {
+      if (!hasLongNumber(value)) return JSON.parse(value)
+      throw this.#target.refusal(
+        `would round a number in the JSON of "${name}". Keep it there as text`,
+      )
+    }
+    // A driver gives a wide number as text. Only one that a double could not hold stays so.
+    const isNumber =
+      type.is('float') || (type.is('integer') && Math.abs(Number(value)) <= Number.MAX_SAFE_INTEGER)
+    const staysText =
+      type.is('integer') &&
+      integerBytes(type.column) === 8 &&
+      this.#target.context.grammar.typesParametersEarly
+    if (isNumber && !staysText && /^-?\d/.test(`${value as string}`)) return Number(value)
+    if (type.is('timestamp') && typeof value === 'string')
+      value = value.replace(/^\d+-\d+-\d+$/, '$& 00:00:00')
     const decode = this.#attribute.decoder()
-    return decode ? decode(value) : value
+    value = decode ? decode(value) : value
+    if (types.isDate(value) && Number.isNaN(value.getTime()))
+      throw new TypeError(`The value for "${name}" is not a valid date.`)
+    return value
   }
+}
+
+function hasLongNumber(json: string): boolean {
+  const numbers =
+    json.replace(/"(?:[^"\\]|\\.)*"/g, '').match(/(?<![.\d])\d{16,}(?![.\deE])/g) ?? []
+  return numbers.some((digits) => BigInt(Number(digits)) !== BigInt(digits))
 }
 
 /** Where a parameter or a quoted text has no type by itself, gives it that of the attribute's column. */
@@ -69,9 +99,11 @@ export function givenOrComputed(
   value: unknown,
   position: number,
 ): unknown {
-  return value instanceof ExpressionWrapper
-    ? new Computed(target, name, value.toOperationNode(), position)
-    : value
+  if (!(value instanceof ExpressionWrapper)) return value
+  const node = value.toOperationNode()
+  // No select can work this one out.
+  const isDefault = /^\s*default\s*$/i.test(codeOf(node, target.context.grammar))
+  return isDefault ? literal('default') : new Computed(target, name, node, position)
 }
 
 export function selectionsFor(values: Iterable<unknown>): SelectionNode[] {

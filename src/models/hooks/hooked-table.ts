@@ -95,6 +95,14 @@ export class HookedTable {
   assertHasPrimaryKey(): void {
     if (this.table.primaryKey.length === 0)
       throw this.refusal('find a row by its primary key, and it has none. Give it one')
+    // Sequelize's `save` would look for the row by a number, and report no error.
+    if (
+      this.context.grammar.parsesByDeclaredType &&
+      this.table.primaryKey.some(({ type }) => type.is('timestamp'))
+    )
+      throw this.refusal(
+        'cannot find a row by a DATE in its primary key on SQLite. Give it another key',
+      )
   }
 
   refusal(reason: string): Error {

@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from 'node:util'
-import type { QueryResult } from 'kysely'
+import type { QueryResult, WithNode } from 'kysely'
 import type { Model } from 'sequelize'
 import type { OrmOptions, Perform, Session } from '../../dialect/index.js'
 import type { Row } from '../../util/objects.js'
@@ -21,6 +21,7 @@ import type { Returned } from './stored-rows.js'
 export function hookedInsert(
   target: HookedTable,
   insert: Insert,
+  ctes: WithNode | undefined,
   returned: Returned | undefined,
 ): Perform {
   const inputs = new Map(insert.names.map((name) => [name, target.inputFor(name)]))
@@ -43,7 +44,9 @@ export function hookedInsert(
     const selections = selectionsFor(own.values())
     return {
       own,
-      select: selections.length > 0 && target.compile({ kind: 'SelectQueryNode', selections }),
+      select:
+        selections.length > 0 &&
+        target.compile({ kind: 'SelectQueryNode', with: ctes, selections }),
     }
   })
 

@@ -4,6 +4,7 @@ import { isDeepStrictEqual } from 'node:util'
 import { WhereNode } from 'kysely'
 import type { Model } from 'sequelize'
 import type { OrmOptions, Session } from '../../dialect/index.js'
+import { describeHook, runHooks } from '../../sequelize/model-rules.js'
 import { assignment, columnNode, valueNode } from '../../util/nodes.js'
 import type { Row } from '../../util/objects.js'
 import { hasReplaced } from '../catalog/hooks.js'
@@ -14,8 +15,25 @@ import type { HookedTable } from './hooked-table.js'
 /** What the model's methods are given. A bulk hook can add to it. */
 export type MethodOptions = OrmOptions & Row
 
-export function methodOptions({ context }: HookedTable, options: OrmOptions): MethodOptions {
-  return context.options.validations ? { ...options } : { ...options, validate: false }
+export function methodOptions(target: HookedTable, options: OrmOptions): MethodOptions {
+  const { validations, ignoreHooks } = target.context.options
+  if (validations) return { ...options }
+  if (
+    !['before', 'after'].some((when) => describeHook(target.model, `${when}Validate`, ignoreHooks))
+  )
+    return { ...options, validate: false }
+  throw target.refusal('run validation hooks only when they validate. Turn "validations" on')
+}
+
+/** As `findAll` would. Such a hook can undo what a save hook does, for example by decrypting. */
+export async function runAfterFind(
+  target: HookedTable,
+  instances: readonly Model[],
+  options: MethodOptions,
+): Promise<void> {
+  const { model, context } = target
+  if (describeHook(model, 'afterFind', context.options.ignoreHooks))
+    await runHooks(model, 'afterFind', instances, { ...options, model })
 }
 
 /** For `create`, and for the `save` of a new instance. */
@@ -111,11 +129,14 @@ async function save(
       table.isTimestamp(name) ||
       (!accessors && table.hasSetter(name))
     ) {
-      // `set` would ignore a timestamp.
+      // `set` ignores a timestamp. It stays in the values, for the app's own `update` to see.
       instance.setDataValue(name, value)
+      if (!table.hasSetter(name)) continue
     } else continue
     delete values[name]
   }
-  const isOnlyByUpdate = hasReplaced(table, 'update') && !instance.changed()
-  await (isOnlyByUpdate ? instance.update(values, options) : instance.set(values).save(options))
+  if (!hasReplaced(table, 'update')) return void (await instance.set(values).save(options))
+  const isChangedApart = (instance.changed() || []).some((name) => !(name in values))
+  await instance.update(values, options)
+  if (isChangedApart && instance.changed()) await instance.save(options)
 }

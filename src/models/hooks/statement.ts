@@ -1,5 +1,6 @@
 import {
   DeleteQueryNode,
+  FromNode,
   InsertQueryNode,
   SelectQueryNode,
   UpdateQueryNode,
@@ -56,13 +57,13 @@ export function throughHooks(
   if (!insert) target.assertHasPrimaryKey()
   const returned = returnedBy(node, target)
   const perform = InsertQueryNode.is(node)
-    ? hookedInsert(target, insert!, returned)
+    ? hookedInsert(target, insert!, node.with, returned)
     : UpdateQueryNode.is(node)
       ? hookedUpdate(target, node, returned)
       : hookedDelete(target, node, returned)
   const { returning, output } = node
   // Kysely looks for these two to tell whether the app wants rows or counts.
-  return Object.assign(performing(target, actions[0]!, perform), { returning, output })
+  return Object.assign(performing(target, actions[0], perform), { returning, output })
 }
 
 /** A query that runs `perform`. Its text is for the log, and is no SQL, so that nothing else can run it. */
@@ -88,7 +89,7 @@ function isPlain(node: Write): boolean {
   const { values, onConflict, onDuplicateKey, orAction, replace, top } = node
   return (
     (!values || ValuesNode.is(values)) &&
-    !(onConflict ?? onDuplicateKey ?? orAction ?? top ?? node.with) &&
+    !(onConflict ?? onDuplicateKey ?? orAction ?? top) &&
     !replace
   )
 }
@@ -102,8 +103,10 @@ function returnedBy(node: Write, target: HookedTable): Returned | undefined {
   const row = node.output
     ? new HookedTable(view, DeleteQueryNode.is(node) ? 'deleted' : 'inserted', context, true)
     : target
-  return new Returned(
-    row,
-    selections.map(({ selection }) => selection),
-  )
+  return new Returned(row, {
+    kind: 'SelectQueryNode',
+    with: node.with,
+    selections,
+    from: FromNode.create([row.node()]),
+  })
 }

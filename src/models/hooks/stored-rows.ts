@@ -10,7 +10,15 @@ import {
 import type { Model } from 'sequelize'
 import type { Session } from '../../dialect/index.js'
 import { keySyntaxOf } from '../../engines/key-syntax.js'
-import { aliased, around, raw, selectFrom, tableNode } from '../../util/nodes.js'
+import {
+  aliased,
+  around,
+  raw,
+  selectFrom,
+  selection,
+  tableNode,
+  whereWith,
+} from '../../util/nodes.js'
 import type { Row } from '../../util/objects.js'
 import { mayRefuseGetter } from '../values/getters.js'
 import { relationOf } from '../values/relation.js'
@@ -45,10 +53,7 @@ export function instanceOf(target: HookedTable, row: Row): Model {
   const { table, model } = target
   const isRounded = (part: unknown): boolean =>
     Number.isInteger(part) && !Number.isSafeInteger(part)
-  if (
-    target.keyOf(row).some(isRounded) ||
-    /\.\d{3}\d*[1-9]/.test(String(row[EXACT_TIMES] as string))
-  )
+  if (target.keyOf(row).some(isRounded) || /\.\d{3}\d*[1-9]/.test(String(row[EXACT_TIMES])))
     throw target.refusal('cannot hold the primary key of a row exactly. Write that row apart')
   const values: Row = {}
   for (const { name } of table.stored) values[name] = row[name]
@@ -85,12 +90,13 @@ export class Returned {
   /** Whether a getter may refuse the rows, after they have been written. */
   readonly mayBeRefused: boolean
   readonly #target: HookedTable
-  readonly #selections: readonly OperationNode[]
+  readonly #select: SelectQueryNode
 
-  constructor(target: HookedTable, selections: readonly OperationNode[]) {
+  /** `select` reads the table, and gets a condition for the written rows. */
+  constructor(target: HookedTable, select: SelectQueryNode) {
     target.assertHasPrimaryKey()
     this.#target = target
-    this.#selections = selections
+    this.#select = select
     // Compiled now, so that a mistake in it shows before the write.
     const { query } = this.#compile(raw(['1 = 0']))
     this.mayBeRefused =
@@ -128,7 +134,12 @@ export class Returned {
         keyAlias(index),
       ),
     )
-    const select = selectFrom(target.node(), [...this.#selections, ...keys], where)
+    const { selections = [], where: own } = this.#select
+    const select = {
+      ...this.#select,
+      selections: [...selections, ...keys.map(selection)],
+      where: whereWith(own, [where]),
+    }
     // Without a lock, MySQL could show a row that this write has left unchanged as it once was.
     const isLocked = target.context.grammar.updatesOnDuplicateKey
     return target.compile(

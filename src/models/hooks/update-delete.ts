@@ -41,7 +41,7 @@ export function hookedUpdate(
       let values: ReadonlyMap<string, unknown> = given
       let changedRows = 0
       const changeAll = (options: MethodOptions): Promise<void> =>
-        inChunks(target, session, chosen, async (chunk) => {
+        inChunks(target, session, chosen, options, async (chunk) => {
           for (const { chosen: row, instance } of chunk) {
             session.assertWanted()
             const before = { ...(instance.dataValues as Row) }
@@ -117,7 +117,7 @@ export function hookedDelete(
       const rows: (Row | undefined)[] = []
       let count = 0
       const destroyAll = (options: MethodOptions): Promise<void> =>
-        inChunks(target, session, chosen, async (chunk) => {
+        inChunks(target, session, chosen, options, async (chunk) => {
           const keys = chunk.map(({ chosen: row }) => target.keyOf(row))
           const before = (await returned?.read(session, keys)) ?? []
           for (const { instance } of chunk) {

@@ -1,8 +1,9 @@
 import type { ColumnUpdateNode, TableNode } from 'kysely'
 import type { CompileOptions } from '../../../dialect/index.js'
-import { assignment, binary, raw, reference } from '../../../util/nodes.js'
+import { assignment, binary, choose, raw, reference } from '../../../util/nodes.js'
 import type { ModelTable } from '../../catalog/model-table.js'
-import { leavesOut, type WriteRule } from '../write.js'
+import { givenValue } from '../../values/encode.js'
+import { assignedName, leavesOut, type WriteRule } from '../write.js'
 
 /** Under `hooks: 'run'`, an update raises `version` as `save()` does, so that a stale instance fails to save. */
 export const version: WriteRule = {
@@ -12,10 +13,21 @@ export const version: WriteRule = {
       qualifier,
       assignments,
     } = update
-    const raising = raiseVersion(table, qualifier, options)
-    return raising.length > 0 && leavesOut(update, table.version!)
-      ? { ...update, assignments: [...assignments, ...raising] }
-      : update
+    const [raising] = raiseVersion(table, qualifier, options)
+    if (!raising) return update
+    if (leavesOut(update, table.version!))
+      return { ...update, assignments: [...assignments, raising] }
+    // A row that was read and is written back has its old version, which must not stay.
+    const raised = assignments.map((one) => {
+      const isGiven = assignedName(update, one) === table.version!.name && givenValue(one.value)
+      return isGiven
+        ? {
+            ...one,
+            value: choose(binary(raising.column, '<', one.value), one.value, raising.value),
+          }
+        : one
+    })
+    return { ...update, assignments: raised }
   },
 }
 
