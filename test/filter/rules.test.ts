@@ -21,6 +21,57 @@ onEveryEngine('filter rules', (database) => {
     expect(refusal(parse)).toBe('not_allowed at where.age')
   })
 
+  it('renames paging keys, in every format', async () => {
+    const keys: any = { perPage: 'pageSize', p: 'page' }
+    const filter = shop.filter({ strict: true, rename: (key: string) => keys[key] })
+    for (const request of [
+      filter.parseQueryString('perPage=2&p=2'),
+      filter.parseQueryString('perPage=5&pageSize=2&page=2'),
+      filter.parseJson({ perPage: 2, p: 2 }),
+      filter.parseJson({ _query: { p: 2 }, perPage: 2 }),
+      filter.parseTable({ perPage: '2', p: '2' }),
+    ])
+      expect(await shop.ids(request)).toEqual([3, 4])
+    expect(await find({ rename: () => null }, 'page=2&pageSize=2')).toEqual([3, 4])
+    const asFilter = { filterBy: [{ page: 'age' }], rename: (key: string) => keys[key] }
+    expect(await find(asFilter, 'p=20')).toEqual([2, 6])
+  })
+
+  it('reads a list that qs has turned into an object', async () => {
+    const long = (...items: unknown[]) => ({
+      ...Array.from({ length: 25 }, (_, at) => items[at % items.length]),
+    })
+    const read = (request: object) => shop.ids(shop.filter().parseJson(request))
+    for (const where of [
+      { id: long('2', '5') },
+      { id: { $in: long('2', '5') } },
+      { id: { $or: long('2', '5') } },
+      { $or: long({ id: '2' }, { id: '5' }) },
+    ])
+      expect(await read({ where })).toEqual([2, 5])
+    expect(await read({ _query: { order: { 0: { 0: 'id', 1: 'DESC' } } } })).toEqual([
+      6, 5, 4, 3, 2, 1,
+    ])
+  })
+
+  it('refuses a null for the key of an association, and names the way to "has none"', async () => {
+    const filter = shop.filter()
+    const parsers = [
+      () => filter.parseQueryString('team.id[is]=null'),
+      () => filter.parseJson({ where: { 'team.id': [1, null] } }),
+      () => filter.parseJson({ where: { 'team.id': { $notNull: false } } }),
+    ]
+    for (const parse of parsers) expect(parse).toThrow('{"$not": {"team.id": {"$ne": null}}}')
+    const where = { $not: { 'team.id': { $ne: null } } }
+    expect(await shop.ids(filter.parseJson({ where }))).toEqual([3, 4])
+  })
+
+  it('filters a UUIDV4 as a UUID', () => {
+    const Key = shop.sequelize.define('Key', { code: DataTypes.UUIDV4 })
+    const filter = defineFilter(Key, { filterBy: ['code'] } as never)
+    expect(() => filter.parseQueryString('code=nope')).toThrow(/a UUID/)
+  })
+
   it('adds a request to the presets, and never widens their filter', async () => {
     const rules = { preset: { where: { active: true }, search: ['oak'], order: [['age', 'DESC']] } }
     expect(await find(rules, '')).toEqual([1, 3])

@@ -6,13 +6,12 @@ import { nameOfField } from '../tree.js'
 import type { Draft } from './draft.js'
 import { assertKnownKeys, readIncludes, readNames } from './includes.js'
 import { decodeJson, isAbsent, objectAt } from './input.js'
-import type { Context } from './names.js'
+import { PAGING, withPagingKeys, type Context } from './names.js'
 import { readOrder } from './order.js'
 import { requestIn } from './url.js'
 import { readWhere } from './where.js'
 
 const CLAUSES = ['attributes', 'where', 'include', 'order', 'group']
-const PAGING = ['page', 'pageSize']
 
 export function readJson(draft: Draft, input: unknown): void {
   const { context, root } = draft
@@ -40,13 +39,16 @@ export function readJson(draft: Draft, input: unknown): void {
 }
 
 /** Beside `_query` may stand the rest of a URL's parameters, which are not the filter's. */
-function unwrap(input: unknown, { budget, policy }: Context): Row {
-  const outer = requestIn(input, [...CLAUSES, '_query'], budget)
+function unwrap(input: unknown, context: Context): Row {
+  const { budget, policy } = context
+  const known = [...CLAUSES, '_query']
+  const outer = withPagingKeys(context, requestIn(input, known, budget), known)
   if (!('_query' in outer)) return outer
   const misplaced = CLAUSES.find((key) => key in outer)
   if (misplaced) throw malformed(misplaced, 'inside _query')
   if (policy.strict) assertKnownKeys(outer, ['_query', ...PAGING], '')
-  const inner = objectAt(decodeJson(outer._query, budget, '_query') ?? {}, '_query')
+  const given = objectAt(decodeJson(outer._query, budget, '_query') ?? {}, '_query')
+  const inner = withPagingKeys(context, given, known)
   for (const key of PAGING) if (isAbsent(inner[key])) inner[key] = outer[key]
   return inner
 }

@@ -1,4 +1,5 @@
 import type { AnyModel } from '../../sequelize/models.js'
+import type { Row } from '../../util/objects.js'
 import { findField, type AllowLists, type Use } from '../allow-lists.js'
 import { FilterError, notAllowed } from '../error.js'
 import type { Budget } from '../limits.js'
@@ -6,6 +7,7 @@ import type { Policy } from '../policy.js'
 import { nameOfField, type Field } from '../tree.js'
 import { assertDecoded } from '../values/convert.js'
 import { blame } from './blame.js'
+import { isAbsent, objectAt } from './input.js'
 
 /** Where a part of a request is read, and on whose word. */
 export interface Context {
@@ -27,6 +29,26 @@ export interface Context {
 export function renamed(context: Context, key: string, use: Use): string | null {
   const answer = takesHooks(context) ? context.policy.rename?.(key, use) : undefined
   return answer === undefined ? key : answer
+}
+
+export const PAGING = ['page', 'pageSize']
+
+/** The paging key that `rename` makes of another key. A filter of that name comes first. */
+export function pagingKeyFor(context: Context, key: string): string | undefined {
+  const name = PAGING.includes(key) ? null : renamed(context, key, 'filter')
+  return name !== null && PAGING.includes(name) && !hasOwnMeaning(context, key) ? name : undefined
+}
+
+/** A request with its renamed paging keys under their own names, unless it has those too. */
+export function withPagingKeys(context: Context, request: Row, known: readonly string[]): Row {
+  const result = objectAt(request, '')
+  for (const key of Object.keys(request)) {
+    const name = known.includes(key) ? undefined : pagingKeyFor(context, key)
+    if (name === undefined) continue
+    if (isAbsent(result[name])) result[name] = result[key]
+    delete result[key]
+  }
+  return result
 }
 
 /** Whether a list or a function has this very key, once it is renamed. */

@@ -3,7 +3,14 @@ import { kindOfAttribute } from '../values/kinds.js'
 import type { Draft } from './draft.js'
 import { flatPairsOf } from './flat-pairs.js'
 import { isAbsent } from './input.js'
-import { hasOwnMeaning, renamed, type Context } from './names.js'
+import {
+  hasOwnMeaning,
+  PAGING,
+  pagingKeyFor,
+  renamed,
+  withPagingKeys,
+  type Context,
+} from './names.js'
 import { takeOrder } from './url-order.js'
 import { isIndex, nest, stepsOf, type Leaf } from './url.js'
 import { customFilter, readFilter } from './where.js'
@@ -30,7 +37,12 @@ export function readQueryString(draft: Draft, input: unknown): void {
     filters.delete(key)
     return values && givenOf(values)
   }
-  draft.setPage({ page: take('page'), pageSize: take('pageSize') })
+  const paging = [...filters.keys()].filter(
+    (key) => PAGING.includes(key) || pagingKeyFor(context, key),
+  )
+  draft.setPage(
+    withPagingKeys(context, Object.fromEntries(paging.map((key) => [key, take(key)])), []),
+  )
   if (context.policy.lists.search.length > 0) draft.addSearch(take('search'), 'search')
   readFilters(draft, filters)
 }
@@ -113,5 +125,5 @@ function passOver({ policy }: Context, key: string, field: string | undefined): 
   const others = [lists.order.size > 0 && 'sort', lists.search.length > 0 && 'search'].filter(
     (one) => one !== false,
   )
-  throw unknownKey('', key, [...lists.filter.keys(), ...others, 'page', 'pageSize'])
+  throw unknownKey('', key, [...lists.filter.keys(), ...others, ...PAGING])
 }

@@ -1,4 +1,4 @@
-import { isPlainObject, type Row } from '../../util/objects.js'
+import type { Row } from '../../util/objects.js'
 import { FilterError, invalidValue, malformed, pathTo, printable, problemOf } from '../error.js'
 import { ALWAYS, type Condition } from '../tree.js'
 import { isScalar, toBoolean } from '../values/convert.js'
@@ -6,10 +6,10 @@ import { kindOfAttribute } from '../values/kinds.js'
 import type { Draft } from './draft.js'
 import { assertKnownKeys } from './includes.js'
 import { decodeJson, isAbsent, mapList, nameAt, objectAt } from './input.js'
-import { fieldNamed, renamed, type Context } from './names.js'
+import { fieldNamed, PAGING, renamed, withPagingKeys, type Context } from './names.js'
 import { containsIgnoringCase, operatorNamed, readCondition, type Operator } from './operators.js'
 import { readSortKey } from './order.js'
-import { isIndex, requestIn } from './url.js'
+import { listed, requestIn } from './url.js'
 import { customFilter, readFilter } from './where.js'
 
 const LISTS = ['filtered', 'sorted']
@@ -17,8 +17,8 @@ const LISTS = ['filtered', 'sorted']
 export function readTable(draft: Draft, input: unknown): void {
   const { context } = draft
   const { budget } = context
-  const state = requestIn(input, LISTS, budget)
-  if (context.policy.strict) assertKnownKeys(state, [...LISTS, 'page', 'pageSize'], '')
+  const state = withPagingKeys(context, requestIn(input, LISTS, budget), LISTS)
+  if (context.policy.strict) assertKnownKeys(state, [...LISTS, ...PAGING], '')
   draft.setPage(state)
 
   const forEachEntry = (
@@ -83,12 +83,6 @@ function readColumnFilter(context: Context, id: string, typed: unknown, path: st
     // A position in the list means little to the person who typed the value.
     throw new FilterError(error.code, error.path, `(${printable(id)}) ${problemOf(error)}`)
   }
-}
-
-/** Express's extended parser turns a long list into an object with numeric keys. */
-function listed(value: unknown): unknown {
-  const keys = isPlainObject(value) ? Object.keys(value) : []
-  return keys.length > 0 && keys.every(isIndex) ? Object.values(value as Row) : value
 }
 
 function trimmed(value: unknown): unknown {

@@ -72,6 +72,22 @@ export function isIndex(step: string): boolean {
   return /^\d*$/.test(step)
 }
 
+/** qs, which is Express's extended parser, turns a list of over 20 items into an object with numeric keys. */
+export function listed(value: unknown): unknown {
+  const keys = isPlainObject(value) ? Object.keys(value) : []
+  return keys.length > 0 && keys.every(isIndex) ? Object.values(value as Row) : value
+}
+
+/** The same at every depth. Only keys from 0 count here, since an attribute can be named `2024`. */
+function withLists(value: unknown): unknown {
+  const own = isPlainObject(value) && Object.hasOwn(value, 0) ? listed(value) : value
+  if (Array.isArray(own)) return own.map(withLists)
+  if (!isPlainObject(own)) return own
+  return Object.fromEntries(
+    Reflect.ownKeys(own).map((key) => [key, withLists(Reflect.get(own, key))]),
+  )
+}
+
 /** The object, list or value that keys with brackets spell out. A repeated key is a list. */
 export function nest(leaves: readonly Leaf[], budget: Budget, path: string): unknown {
   if (leaves.length === 1 && leaves[0]![0].length === 0) return leaves[0]![1]
@@ -103,7 +119,7 @@ export function requestIn(input: unknown, known: readonly string[], budget: Budg
     measure(input, budget)
     const object = objectAt(decodeJson(input, budget, '') ?? {}, '')
     if (!isPlainObject(input)) return object
-    pairs = parsedPairs(Object.entries(object))
+    pairs = parsedPairs(Object.entries(object).map(([key, value]) => [key, withLists(value)]))
   }
   const leaves = new Map<string, Leaf[]>()
   for (const [key, value] of pairs) {

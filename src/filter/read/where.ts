@@ -1,4 +1,4 @@
-import { malformed, pathTo } from '../error.js'
+import { FilterError, malformed, pathTo, printable } from '../error.js'
 import { allOf, ALWAYS, anyOf, CLEARED, isAlways, not, through, type Condition } from '../tree.js'
 import { isScalar } from '../values/convert.js'
 import { entriesOf, mapList, objectAt } from './input.js'
@@ -64,5 +64,21 @@ export function readFilter(
   const field = fieldNamed(context, name, 'filter', path)
   budget.spend('conditions', path)
   const condition = operator({ attribute: field.attribute, budget, isPreset }, value, path)
+  const { allowNull, primaryKey } = field.attribute.definition
+  if (field.links.length > 0 && (primaryKey || allowNull === false) && asksForNull(condition)) {
+    throw new FilterError(
+      'unsupported',
+      path,
+      `is never null. For rows that have none, a JSON request or a custom filter can say {"$not": {"${printable(name)}": {"$ne": null}}}.`,
+    )
+  }
   return condition === CLEARED ? condition : through(field, condition)
+}
+
+/** After a left join, a null key would mean that there is no row. Inside `exists`, it finds nothing. */
+function asksForNull(condition: Condition): boolean {
+  if ('items' in condition) return condition.items.some(asksForNull)
+  if (condition.kind === 'not')
+    return condition.item.kind === 'not' && asksForNull(condition.item.item)
+  return condition.kind === 'null'
 }
