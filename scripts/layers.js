@@ -8,7 +8,7 @@ export const ORDERS = {
     ['index.ts'],
     ['cli'],
     ['schema'],
-    ['filter', 'associations', 'compose', 'bulk'],
+    ['filter', 'associations', 'compose', 'bulk', 'paging'],
     ['models'],
     ['dialect'],
     ['engines'],
@@ -23,7 +23,7 @@ export const ORDERS = {
     ['resolve'],
     ['write'],
     ['view', 'values'],
-    ['catalog'],
+    ['catalog', 'empty-lists.ts'],
   ],
   'src/dialect': [
     ['index.ts', 'dialect.ts', 'driver.ts', 'connection.ts'],

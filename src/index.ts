@@ -12,6 +12,7 @@ export type { KyselySequelizeDialectConfig, KyselySubDialect } from './dialect/i
 export { KyselySequelizeDialect, KyselySequelizeDriver } from './dialect/index.js'
 export { getTransaction, withOptions, withTransaction } from './dialect/index.js'
 export { createKysely } from './models/index.js'
+export { countRows } from './paging/count-rows.js'
 export type {
   GeneratedAlways,
   KyselifyCreationAttributes,

@@ -1,5 +1,5 @@
 import express, { type ErrorRequestHandler } from 'express'
-import { createKysely } from 'kysely-sequelize-bridge'
+import { countRows, createKysely } from 'kysely-sequelize-bridge'
 import { defineFilter, FilterError } from 'kysely-sequelize-bridge/filter'
 import { Customer, sequelize } from './models.js'
 
@@ -19,13 +19,9 @@ export const app = express()
 // A query string, answered by Kysely.
 app.get('/customers', async (req, res) => {
   const request = customers.parseQueryString(req.query)
-  const from = db.selectFrom('customer')
   // Under `enforce`, `selectAll()` leaves out the password that the default scope hides.
-  const rows = await request.applyTo(from.selectAll()).execute()
-  const { count } = await request
-    .applyWhere(from.select((eb) => eb.fn.countAll().as('count')))
-    .executeTakeFirstOrThrow()
-  res.json({ count: Number(count), rows })
+  const page = request.applyTo(db.selectFrom('customer').selectAll())
+  res.json({ count: await countRows(page), rows: await page.execute() })
 })
 
 // JSON, answered by Sequelize. Left as text, a large number in the body keeps all its digits.

@@ -11,5 +11,10 @@ export const sequelize = new Sequelize({
 
 const models = { person: Person, pet: Pet, tag: Tag }
 
-export const db = createKysely({ sequelize, models, enforce: { hooks: 'run' } })
+export const db = createKysely({
+  sequelize,
+  models,
+  enforce: { hooks: 'run' },
+  numericCounts: true,
+})
 export const { include, related, innerJoin, leftJoin } = associationsOf(models)

@@ -35,7 +35,7 @@ show(
     .selectFrom('person')
     .select((eb) => [
       'firstName',
-      related(eb, 'person.pets').select(eb.fn.countAll().as('n')).as('pets'),
+      related(eb, 'person.pets').select(eb.fn.countAll<number>().as('n')).as('pets'),
     ])
     .execute(),
 )

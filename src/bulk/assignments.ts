@@ -7,6 +7,7 @@ import {
 import {
   incoming,
   isIncoming,
+  paranoidFor,
   pendingValue,
   planUpdate,
   type Attribute,
@@ -103,7 +104,7 @@ export function updateFor(
   const restores =
     deletedAt &&
     !isSwitchedOff(conflict) &&
-    context.options.paranoid !== false &&
+    paranoidFor(table, view.context) !== false &&
     !assignments.some((one) => assignedBy(one) === deletedAt)
   if (!hasOwnChanges && !restores) return { assignments: new Map(), condition: undefined }
 

@@ -41,7 +41,7 @@ export async function* streamFinder<M extends Model>(
   // The instances sanitize their own values, and raw rows are not parsed at all.
   const parse = finder.options.raw
     ? undefined
-    : rowDecoder(finder.relation, (attribute) => attribute.parser())
+    : rowDecoder(finder.relation, ({ attribute }) => attribute?.parser())
   const compiled = compileInSchema(db.getExecutor(), finder.node)
   const moved = movedModels(db.getExecutor(), model, finder.options)
   for await (const chunk of scoped

@@ -15,6 +15,7 @@ import type { ModelsOption } from '../types/models-option.js'
 import type { NoOverrides } from '../types/predicates.js'
 import { vetCamelCase } from './camel-case.js'
 import { Catalog } from './catalog/catalog.js'
+import { emptyInsert } from './empty-lists.js'
 import { throughHooks } from './hooks/statement.js'
 import { mapQuery } from './map-query.js'
 import { vetCompiled } from './plain-query.js'
@@ -31,6 +32,8 @@ export interface CreateKyselyConfig<Models>
    * would skip a hook. With `{ hooks: 'run' }`, writes run their hooks. In an object, a part that is left out is on. The default is off.
    */
   readonly enforce?: Enforce
+  /** Makes `count` and `countAll` give numbers on every engine. The default is what the driver gives. */
+  readonly numericCounts?: boolean
 }
 
 type ModelDialectConfig = Bridge['config'] & { readonly models: Catalog }
@@ -50,7 +53,10 @@ class ModelDialect extends KyselySequelizeDialect {
     const setting = { catalog: models, grammar, compiler }
     return {
       compileQuery: (node, id) =>
-        compiler.compileQuery(throughHooks(node, setting) ?? mapQuery(node, setting), id),
+        compiler.compileQuery(
+          emptyInsert(node) ?? throughHooks(node, setting) ?? mapQuery(node, setting),
+          id,
+        ),
     }
   }
 }
@@ -69,7 +75,7 @@ class ModelDialect extends KyselySequelizeDialect {
 export function createKysely<Models extends ModelsOrTables<Models>, Overrides = NoOverrides>(
   config: CreateKyselyConfig<ModelsOption<Models>>,
 ): Kysely<KyselifyDatabase<Models, Overrides>> {
-  const { models, enforce, plugins = [], log, ...dialectConfig } = config
+  const { models, enforce, numericCounts, plugins = [], log, ...dialectConfig } = config
   const { grammar } = engineOf(config.sequelize)
   const catalog = new Catalog(config.sequelize, models)
   const dialect = new ModelDialect({
@@ -79,6 +85,9 @@ export function createKysely<Models extends ModelsOrTables<Models>, Overrides = 
     vetCompiled: (compiled, options) => vetCompiled(compiled, { catalog, grammar, options }),
   })
   const plain = new Kysely<KyselifyDatabase<Models, Overrides>>({ dialect, log })
-  const compile = enforce === undefined ? {} : { ...ENFORCE_ALL, ...partsOf(enforce) }
+  const compile = {
+    ...(enforce !== undefined && { ...ENFORCE_ALL, ...partsOf(enforce) }),
+    ...(numericCounts && { numericCounts }),
+  }
   return plugins.reduce((db, plugin) => db.withPlugin(plugin), derive(plain, { compile }))
 }

@@ -75,3 +75,4 @@ export {
   type Column,
   type Relation,
 } from './values/relation.js'
+export { paranoidFor } from './view/paranoid.js'

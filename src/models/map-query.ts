@@ -8,9 +8,9 @@ import {
   type HasExecutor,
 } from '../dialect/index.js'
 import { descendantsOf, raw } from '../util/nodes.js'
-import { isStatement } from '../util/statements.js'
+import { isStatement, writesInCte } from '../util/statements.js'
 import { catalogOf } from './catalog/catalog.js'
-import { namesModel, needsVetting, withoutOptions } from './plain-query.js'
+import { asPlain, namesModel, needsVetting } from './plain-query.js'
 import { keepDecodedColumns } from './read/decode.js'
 import { rowFinisher } from './read/finish-rows.js'
 import { loaderOf } from './read/loader.js'
@@ -20,6 +20,7 @@ import { withModels } from './resolve/model-tables.js'
 import { QueryLevel, type Context } from './resolve/query-level.js'
 import { finderSource } from './resolve/references.js'
 import { resolveStatement } from './resolve/statement.js'
+import { isCountCall } from './values/counts.js'
 import { mayRefuseGetter } from './values/getters.js'
 import { relationOf, UNKNOWN } from './values/relation.js'
 import { runChecks } from './write/validation.js'
@@ -34,8 +35,12 @@ export type Setting = Pick<Context, 'catalog' | 'grammar' | 'compiler'>
 export function mapQuery(node: RootOperationNode, setting: Setting): RootOperationNode {
   const options = noteOf(node)?.rootOptions ?? {}
   const context = contextOf(node, setting, options)
-  if (!options.outer && !namesModel(node, context.catalog) && !needsVetting(node, context))
-    return withoutOptions(node)
+  const isMapped =
+    options.outer !== undefined ||
+    namesModel(node, context.catalog) ||
+    needsVetting(node, context) ||
+    (options.numericCounts && descendantsOf(node).some(isCountCall))
+  if (!isMapped) return asPlain(node)
   const level = new QueryLevel(context)
   const { from, as } = options.outer ?? {}
   const finder = from === undefined ? undefined : finderSource(from, level, as)
@@ -96,15 +101,11 @@ function planned(
   const predatesEnforce = isEnforcing(options) === undefined
   const query = after ? keepDecodedColumns(node, relation, options.accessors) : node
   // A getter that is refused shows only in the rows, after the write.
-  const isAtomic = options.accessors && writes(node) && mayRefuseGetter(relation, context)
+  const isAtomic =
+    options.accessors &&
+    (!SelectQueryNode.is(node) || writesInCte(node)) &&
+    mayRefuseGetter(relation, context)
   return withPlan(query, { before, after, load, predatesEnforce, isAtomic })
-}
-
-function writes(node: RootOperationNode): boolean {
-  if (!SelectQueryNode.is(node)) return true
-  return !!node.with?.expressions.some(({ expression }) =>
-    descendantsOf(expression).some((one) => isStatement(one) && !SelectQueryNode.is(one)),
-  )
 }
 
 /** The schema builder speaks in real names. Only the select of a view or a new table is mapped. */

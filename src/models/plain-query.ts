@@ -9,6 +9,7 @@ import { isEnforcing, noteOf, planOf, takeCompileOptions } from '../dialect/inde
 import { childrenOf, descendantsOf, isNode, mapChildren, nameOf } from '../util/nodes.js'
 import { isStatement } from '../util/statements.js'
 import type { Catalog } from './catalog/catalog.js'
+import { emptyListTest } from './empty-lists.js'
 import { keysOfRealName, vetRealName, type NameContext } from './resolve/real-names.js'
 
 /** Whether a query has anything to map: a model's key as a table, or a finder's SQL. */
@@ -69,7 +70,7 @@ function realTablesIn(node: OperationNode, context: NameContext): TableNode[] {
   return tables.filter((table) => keysOfRealName(table, context).length > 0)
 }
 
-/** The query as the plain dialect would get it, without the notes that carry `withOptions`. */
-export function withoutOptions<T extends OperationNode>(node: T): T {
-  return takeCompileOptions(mapChildren(node, withoutOptions))[0]
+/** The query as the plain dialect would get it, without the notes that carry `withOptions`, or an `in []`. */
+export function asPlain<T extends OperationNode>(node: T): T {
+  return (emptyListTest(node) as T | undefined) ?? takeCompileOptions(mapChildren(node, asPlain))[0]
 }

@@ -4,11 +4,11 @@ import {
   MatchedNode,
   QueryNode,
   RawNode,
+  SelectQueryNode,
   type InsertQueryNode,
   type ListNode,
   type MergeQueryNode,
   type OperationNode,
-  type SelectQueryNode,
   type UpdateQueryNode,
   type WhenNode,
 } from 'kysely'
@@ -65,4 +65,8 @@ export function isDeletion(node: OperationNode | undefined): boolean {
 /** MySQL's `replace into` and SQLite's `insert or replace` delete the rows that they collide with. */
 export function replacesRows({ replace, orAction }: InsertQueryNode): boolean {
   return Boolean(replace) || orAction?.action === 'replace'
+}
+
+export function writesInCte({ with: ctes }: StatementNode): boolean {
+  return !!ctes && descendantsOf(ctes).some((one) => isStatement(one) && !SelectQueryNode.is(one))
 }

@@ -28,6 +28,8 @@ export interface Rule {
   oracle?: (Note: any, schema: string) => any
   /** The options of those calls. */
   orm?: { paranoid?: boolean; force?: boolean; silent?: boolean }
+  /** Set where those options hold for a filter's associations too. */
+  reachesFilters?: boolean
   /** What the oracle has to add to new rows. */
   stamp?: object
   /** The text that is written. */
@@ -197,6 +199,13 @@ export const RULES: Rule[] = [
     db: (db) => withOptions(db, { [name]: value }),
     orm: { [name]: value },
   })),
+  {
+    name: 'paranoid: { note: false }',
+    options: paranoid,
+    db: (db) => withOptions(db, { paranoid: { note: false } }),
+    orm: { paranoid: false },
+    reachesFilters: true,
+  },
   {
     name: 'enforce: false',
     keyed: (Note) => Note.scope(tenant),

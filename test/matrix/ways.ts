@@ -3,7 +3,7 @@
 
 import { sql, type Kysely } from 'kysely'
 import { defineFilter } from '../../src/filter/index.js'
-import { findAllFrom, toQuery, upsert, withOptions } from '../../src/index.js'
+import { countRows, findAllFrom, toQuery, upsert, withOptions } from '../../src/index.js'
 import { hasPostgresMerge, type Target } from '../support/targets.js'
 import type { Rule } from './rules.js'
 
@@ -80,7 +80,7 @@ const filtering =
     return request.applyTo(db.selectFrom('board').select('board.id')).execute().then(idsOf)
   }
 // `paranoid: false` is for the filtered model, as it is in Sequelize.
-const filtered = ({ find }: Oracle) => find({ paranoid: true }).then(idsOf)
+const filtered = ({ find, rule }: Oracle) => find({ paranoid: !rule.reachesFilters }).then(idsOf)
 
 const incoming = ({ text }: Scene) => BOARDS.map((id) => ({ id, text }))
 /** A conflict reaches soft-deleted rows too, as they hold their keys. */
@@ -106,6 +106,11 @@ export const WAYS: Way[] = [
       .selectAll()
       .orderBy('id')
       .execute(),
+  ),
+  finds(
+    'countRows',
+    ({ db }) => countRows(db.selectFrom('note').selectAll().limit(1)),
+    async ({ find }) => (await find()).length,
   ),
   {
     name: 'findAllFrom',

@@ -43,7 +43,7 @@ export const EXTRA_RUNS: Run[] = [
     name: 'servers',
     engines: ['postgres 12', 'mysql 5.7', 'mysql 9', 'mariadb by mysql2'],
     include: [
-      '{associations,compose,dialect,enforce,filter,hooks,matrix,models,upsert}/*',
+      '{associations,compose,dialect,enforce,filter,hooks,matrix,models,paging,upsert}/*',
       'schema/{migrated,property}',
       'messages',
     ],
@@ -59,7 +59,7 @@ export const EXTRA_RUNS: Run[] = [
   {
     name: 'copies',
     engines: ['postgres', 'sqlite', 'sqlite in memory'],
-    include: ['{dialect,models,enforce,hooks,matrix,upsert,compose}/*'],
+    include: ['{dialect,models,enforce,hooks,matrix,paging,upsert,compose}/*'],
     exclude: [CONNECTIONS, 'dialect/mysql-*'],
     env: { TEST_PREPARE: '1', TEST_TWO_COPIES: '1' },
   },

@@ -14,6 +14,7 @@ import {
   isIncoming,
   locking,
   markingOf,
+  paranoidFor,
   pendingValue,
   runAfterFind,
   selectionsFor,
@@ -173,7 +174,7 @@ export class RowUpserter {
     if (
       !deletedAt ||
       isSwitchedOff(conflict) ||
-      context.options.paranoid === false ||
+      paranoidFor(table, context) === false ||
       deletedAt.name in changes
     )
       return changes

@@ -10,6 +10,7 @@ import {
   HookedTable,
   keepStoredForm,
   methodOptions,
+  paranoidFor,
   performing,
   planInsert,
   Returned,
@@ -69,7 +70,8 @@ export function actionsOfUpsert({ insert, conflict }: Request, { options }: Plan
   const names = [...insert.names, ...conflict.expressions.map(({ column }) => nameOf(column))]
   const marks =
     !!deletedAt && [deletedAt.name, deletedAt.definition.field].some((name) => names.includes(name))
-  const restores = marks || (!!deletedAt && options.paranoid !== false)
+  const restores =
+    marks || (!!deletedAt && paranoidFor(insert.view.table, insert.view.context) !== false)
   return [
     'create',
     'upsert',

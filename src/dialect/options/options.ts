@@ -11,8 +11,8 @@ export interface QueryOptions {
   readonly logging?: Logging
   /** The Postgres search path, such as `'tenant_a, public'`. */
   readonly searchPath?: string
-  /** With `createKysely`: `false` lets queries see soft-deleted rows. */
-  readonly paranoid?: boolean
+  /** With `createKysely`: `false` lets queries see soft-deleted rows, and `{ pet: false }` those of one model. */
+  readonly paranoid?: boolean | Readonly<Record<string, boolean | undefined>>
   /** With `createKysely`: `true` makes `deleteFrom` really delete from a paranoid model. */
   readonly force?: boolean
   /** With `createKysely`: `true` leaves `updatedAt` alone in updates. */
@@ -30,8 +30,14 @@ export interface RunOptions extends Pick<QueryOptions, 'useMaster' | 'logging' |
 }
 
 /** The options that act when a query is compiled. */
-export interface CompileOptions
-  extends Pick<QueryOptions, 'paranoid' | 'force' | 'silent'>, EnforceParts {
+export interface CompileOptions extends Pick<QueryOptions, 'force' | 'silent'>, EnforceParts {
+  /** The `paranoid` option where it is one value for all models. Read it with `paranoidFor`. */
+  readonly paranoid?: boolean
+  /** The `paranoid` option where it names models. */
+  readonly paranoidByKey?: Readonly<Record<string, boolean | undefined>>
+  readonly numericCounts?: boolean
+  /** Set on the subquery of `countRows`, whose includes select their keys and load nothing. */
+  readonly isCounted?: boolean
   /** The schema that `db.withSchema()` has put on the query's tables. */
   readonly schema?: string
   /** Set for SQL that goes inside one of Sequelize's queries, with that query's table and alias. */

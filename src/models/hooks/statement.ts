@@ -2,15 +2,14 @@ import {
   DeleteQueryNode,
   FromNode,
   InsertQueryNode,
-  SelectQueryNode,
   UpdateQueryNode,
   ValuesNode,
   type RootOperationNode,
   type SelectionNode,
 } from 'kysely'
 import { noteOf, takeCompileOptions, withPlan, type Perform } from '../../dialect/index.js'
-import { descendantsOf, identifier, nameOf, raw } from '../../util/nodes.js'
-import { isStatement, type UpdateOrDelete } from '../../util/statements.js'
+import { identifier, nameOf, raw } from '../../util/nodes.js'
+import { writesInCte, type UpdateOrDelete } from '../../util/statements.js'
 import { needsOwnMethods, warnOfReplaced } from '../catalog/hooks.js'
 import { contextOf, type Setting } from '../map-query.js'
 import { withModels } from '../resolve/model-tables.js'
@@ -81,10 +80,7 @@ export function performing(
 type Write = InsertQueryNode | UpdateOrDelete
 
 function isPlain(node: Write): boolean {
-  const writesInCte =
-    node.with &&
-    descendantsOf(node.with).some((one) => isStatement(one) && !SelectQueryNode.is(one))
-  if (writesInCte || node.explain || node.endModifiers?.length) return false
+  if (writesInCte(node) || node.explain || node.endModifiers?.length) return false
   if (!InsertQueryNode.is(node)) return !UpdateQueryNode.is(node) || !!node.updates?.length
   const { values, onConflict, onDuplicateKey, orAction, replace, top } = node
   return (

@@ -1,19 +1,19 @@
 import { SelectQueryNode, type OperationNode } from 'kysely'
 import { nameOf } from '../../util/nodes.js'
 import type { Row } from '../../util/objects.js'
-import type { Attribute, Converter } from '../catalog/attribute.js'
+import type { Converter } from '../catalog/attribute.js'
 import { columnOf, type Column, type Relation } from '../values/relation.js'
 
 /** Decides once for a query which columns need converting, and how. */
 export function rowDecoder(
   { columns }: Relation,
-  converterOf: (attribute: Attribute) => Converter | undefined = (attribute) => attribute.decoder(),
+  converterOf: (column: Column) => Converter | undefined,
 ): ((rows: Row[]) => void) | undefined {
   const converters = new Map<string, Converter>()
   for (const column of columns) {
     if (column.name === undefined) continue
     if (column.clash) throw clashError(column)
-    const convert = column.attribute && converterOf(column.attribute)
+    const convert = converterOf(column)
     // Of two columns with one name, the row keeps the last.
     if (convert) converters.set(column.name, convert)
     else converters.delete(column.name)

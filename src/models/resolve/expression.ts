@@ -12,6 +12,7 @@ import type {
 } from 'kysely'
 import { mapChildren, nameOf } from '../../util/nodes.js'
 import { isStatement } from '../../util/statements.js'
+import { emptyListTest } from '../empty-lists.js'
 import { encodeChoices } from '../values/choices.js'
 import { encodeCase, encodeComparison } from '../values/comparisons.js'
 import { encodePending } from '../values/encode.js'
@@ -46,9 +47,9 @@ function resolve(node: OperationNode, level: QueryLevel): OperationNode {
     case 'SelectModifierNode':
       return resolveModifier(node as SelectModifierNode, level)
     case 'BinaryOperationNode':
-      return encodeComparison(
-        resolveChildren(node as BinaryOperationNode, level),
-        level.context.grammar,
+      return (
+        emptyListTest(node) ??
+        encodeComparison(resolveChildren(node as BinaryOperationNode, level), level.context.grammar)
       )
     case 'FunctionNode':
     case 'AggregateFunctionNode':

@@ -5,6 +5,7 @@ import { aliased, nameOf, tableNode, unwrap } from '../../util/nodes.js'
 import { tableOf } from '../catalog/model-table.js'
 import { UNKNOWN, type Source } from '../values/relation.js'
 import type { ModelUse, Role } from '../view/model-use.js'
+import { paranoidFor } from '../view/paranoid.js'
 import { ModelView } from '../view/view.js'
 import type { WriteContext } from '../write/write.js'
 import type { Context, QueryLevel } from './query-level.js'
@@ -46,7 +47,7 @@ function byKey(
     view,
     role === 'written',
   )
-  if (!namesake.deletedAt || options.paranoid === false) return []
+  if (!namesake.deletedAt || paranoidFor(namesake, level.context) === false) return []
   throw new Error(
     `"${key}" may or may not be the paranoid model "${name}". If it is, call withSchema() on the ` +
       `Kysely itself or add it to the models as "${key}"; if not, use withOptions(db, { paranoid: false }).`,

@@ -3,6 +3,7 @@ import { fragmentsOf } from '../../engines/raw-code.js'
 import { nameOf, raw, unwrap } from '../../util/nodes.js'
 import { UNKNOWN } from '../values/relation.js'
 import type { ModelUse } from '../view/model-use.js'
+import { paranoidFor } from '../view/paranoid.js'
 import { resolveExpression } from './expression.js'
 import { refuseInclude } from './include.js'
 import { modelAt, realTable, unaliasedSource } from './model-tables.js'
@@ -88,7 +89,7 @@ function tableUse(
   if (!BEFORE_TABLE.test(before) && sourceNamed(node, level)) return undefined
   const use = modelAt(node, level, 'read')
   if (!use && !level.cte(nameOf(node)!)) vetRealName(node, level.context)
-  if (!use?.table.deletedAt || level.context.options.paranoid === false) return use
+  if (!use?.table.deletedAt || paranoidFor(use.table, level.context) === false) return use
   throw new Error(
     `Raw SQL cannot hide the soft-deleted rows of "${nameOf(node)}". Select from it with the ` +
       'query builder, or use withOptions(db, { paranoid: false }) to accept them.',

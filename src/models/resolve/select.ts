@@ -12,6 +12,7 @@ import {
 import { codeOf, keyBeforeDirection } from '../../engines/raw-code.js'
 import { isAnyOf, mapChildren, nameOf, unwrap, type Mutable } from '../../util/nodes.js'
 import { extended } from '../../util/objects.js'
+import { emptyListTest } from '../empty-lists.js'
 import { encodeComparison } from '../values/comparisons.js'
 import { encodeColumn } from '../values/encode.js'
 import { withJsonRestored } from '../values/json.js'
@@ -129,6 +130,7 @@ function outputReference(node: OperationNode, level: QueryLevel): OperationNode 
 
 function resolveHaving(node: OperationNode, level: QueryLevel): OperationNode {
   if (!level.context.grammar.havingPrefersAliases) return resolveExpression(node, level)
+  if (emptyListTest(node)) return resolveExpression(node, level)
   // Inside an aggregate a name means the column again, and raw text may hold one.
   const isPlainText =
     node.kind === 'RawNode' &&

@@ -9,6 +9,7 @@ import { sharedList } from '../../engines/compilers.js'
 import { aliased, nameOf, reference, selection, STAR } from '../../util/nodes.js'
 import { extended } from '../../util/objects.js'
 import type { ModelTable } from '../catalog/model-table.js'
+import { isCount } from '../values/counts.js'
 import { refusePackedGetters } from '../values/getters.js'
 import {
   columnOf,
@@ -67,7 +68,8 @@ export function resolveSelections(
     const resolved = resolveExpression(item.kind === 'AliasNode' ? item.node : item, level)
     const written = item.kind === 'AliasNode' ? { ...item, node: resolved } : named(resolved, name)
     const column: Column | false =
-      columnOf(resolved) ?? (AliasNode.is(written) && { name, origins: [written] })
+      columnOf(resolved) ??
+      (AliasNode.is(written) && { name, origins: [written], isCount: isCount(resolved) })
     // A scalar subquery has a row of its own, or none.
     const own =
       column && column.row && relationOf(resolved) !== UNKNOWN

@@ -41,7 +41,7 @@ export function resolveStatement(
   const statement = softDelete(hideRows(planWrite(linked, context), context), context)
   switch (statement.kind) {
     case 'SelectQueryNode':
-      return resolveSelect(statement, level, hooks)
+      return resolveSelect(statement, level, ownOptions?.isCounted ? { includes: [] } : hooks)
     case 'InsertQueryNode':
       return resolveInsert(statement, level)
     case 'UpdateQueryNode':

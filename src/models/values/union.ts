@@ -25,6 +25,9 @@ export function unite(first: Relation, other: Relation): Relation {
       name: column.name,
       attribute: typed[0]?.attribute,
       isComputed: typed.every((side) => side.isComputed),
+      isCount:
+        sides.some((side) => side.isCount) &&
+        sides.every((side) => side.isCount || holdsOnlyNulls(side)),
       isMixed,
       isOfSeveral: sides.some(
         (side) =>

@@ -12,6 +12,7 @@ import type { Catalog } from '../catalog/catalog.js'
 import { tableOf, type ModelTable } from '../catalog/model-table.js'
 import { shownBy } from './attributes.js'
 import { mayNameParent } from './conditions.js'
+import { paranoidFor } from './paranoid.js'
 import { writeScopeNodes } from './scope-nodes.js'
 import type { NamedRow } from './scope-sql.js'
 
@@ -96,7 +97,7 @@ export class ModelView {
     const scopes = this.#scopesOf(limitedBy)
     const isShownByScopes =
       scopes.length > 0 && scopes.every(([, { paranoid }]) => paranoid === false)
-    return this.context.options.paranoid ?? !isShownByScopes
+    return paranoidFor(this.table, this.context) ?? !isShownByScopes
   }
 
   /** What a row has to meet, where the query calls the table `alias`. */

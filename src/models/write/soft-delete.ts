@@ -15,6 +15,7 @@ import {
 } from '../../util/statements.js'
 import { pendingValue } from '../values/encode.js'
 import type { ModelUse } from '../view/model-use.js'
+import { paranoidFor } from '../view/paranoid.js'
 import { raiseVersion } from './rules/version.js'
 import { targetModels } from './statement.js'
 import type { WriteContext } from './write.js'
@@ -70,7 +71,7 @@ function softenMerge(node: MergeQueryNode, context: WriteContext): MergeQueryNod
       kind: 'UpdateQueryNode',
       updates: markDeleted(use, context),
     }
-    const seesDeleted = context.options.paranoid === false
+    const seesDeleted = paranoidFor(use.table, context) === false
     return { ...(seesDeleted ? whenWith(when, use.table.isAlive(use.qualifier)) : when), result }
   })
   if (context.grammar.mergesWithOneUpdate) refuseSecondUpdate(whens ?? [], use)
