@@ -79,6 +79,15 @@ onEveryEngine("an association's scope that names other rows", (database) => {
       },
     ],
     [
+      'the parent, in a union whose other branch has a table of that name',
+      ({ Node }) => {
+        const others = literal(
+          '(select node.id from nodes node where node.code > 9 union select x.id from nodes x where x.org_name = node.org_name)',
+        )
+        Node.hasMany(Node, { ...byCode, scope: { id: { [Op.in]: others } } })
+      },
+    ],
+    [
       'both, in SQL',
       ({ Node }) => {
         const [own, parent] = ['below', 'node'].map((name) => `${quote(name)}.org_name`)
@@ -111,6 +120,19 @@ onEveryEngine("an association's scope that names other rows", (database) => {
       true,
     ],
   ]
+
+  it("refuses a name that may be the parent or a subquery's own table", async () => {
+    const others = literal(
+      '(select x.id from nodes x, nodes node where x.org_name = node.org_name)',
+    )
+    const { sequelize, Node } = await open(({ Node }) =>
+      Node.hasMany(Node, { ...byCode, scope: { id: { [Op.in]: others } } }),
+    )
+    const { include } = helpersOf({ tree: Node })
+    const trees = modelKysely(sequelize, { tree: Node }).selectFrom('tree')
+    const load = async () => await trees.select((eb) => include(eb, 'tree.below')).execute()
+    await expect(load()).rejects.toThrow(/may call two rows "node"/)
+  })
 
   it.each(cases)(
     "gives Sequelize's rows by every way, if it names %s",

@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
 import { CompiledQuery, sql } from 'kysely'
-import { DataTypes, OptimisticLockError, Sequelize } from 'sequelize'
+import { DataTypes, OptimisticLockError, Sequelize, UniqueConstraintError } from 'sequelize'
 import { expect, it, onTestFinished } from 'vitest'
 import { toQuery, upsert, withOptions, withTransaction } from '../../src/index.js'
 import { driverReadsJson } from '../support/data-types.js'
@@ -75,7 +75,12 @@ onEveryEngine("hooks: 'run'", (database) => {
       family === 'sqlite' ? "date('2020-01-02')" : "cast('2020-01-02' as date)",
     ],
   ]
-  if (family !== 'sqlite') conversions.push(['a default', DataTypes.INTEGER, 3, 'default'])
+  conversions.push(
+    ['text to a big integer', DataTypes.BIGINT, 1, "'9007199254740993'"],
+    ['a big integer to text', DataTypes.STRING, 'a', '9007199254740993'],
+    ['a negative half to an integer', DataTypes.INTEGER, 1, 'v - 3.5'],
+  )
+  if (family === 'mysql') conversions.push(['a fraction as text', DataTypes.INTEGER, 1, "'2.5'"])
   if (family === 'postgres')
     conversions.push(['json to jsonb', DataTypes.JSONB, {}, "json_build_object('a', 2)"])
 
@@ -112,8 +117,11 @@ onEveryEngine("hooks: 'run'", (database) => {
       /would round a number/,
     )
     await set({ at: sql`'2020-01-02'` })
-    if (family === 'sqlite')
-      await expect(set({ at: sql`'soon'` })).rejects.toThrow(/not a valid date/)
+    await expect(set({ at: sql`'soon'` })).rejects.toThrow(/not a valid date|invalid input/)
+    await expect(set({ doc: sql`'[12345678901234567.5]'` })).rejects.toThrow(/would round/)
+    await expect(set({ slug: sql`default` })).rejects.toThrow(/Give a value/)
+    if (family === 'mysql')
+      await expect(set({ likes: sql`'many'` })).rejects.toThrow(/whole number/)
     expect((await column('at'))[0]).toEqual(new Date('2020-01-02T00:00:00Z'))
   })
 
@@ -124,9 +132,44 @@ onEveryEngine("hooks: 'run'", (database) => {
     )
     Post.beforeUpdate((post: any) => void (post.slug = `sealed ${post.slug}`))
     await like(db).execute()
-    await like(db).execute()
+    await like(withOptions(db, { enforce: { ignoreHooks: ['afterFind'] } })).execute()
     await upsert(db, 'post', { id: 1, likes: 7 })
     expect(await column('slug')).toEqual(['sealed a', 'sealed b', 'sealed c'])
+  })
+
+  it('saves what afterFind has changed only if the statement sets it', async () => {
+    const { Post, db, column } = await openPosts(database)
+    const before = await column('slug')
+    Post.afterFind('mask', (posts: any[]) => posts.forEach((post) => (post.slug = '***')))
+    Post.afterSave(nothing)
+    await like(db).execute()
+    await db.updateTable('post').set({ slug: '***' }).where('id', '=', 3).execute()
+    Post.removeHook('afterFind', 'mask')
+    expect(await column('slug')).toEqual([before[0], before[1], '***'])
+    expect(await column('likes')).toEqual([1, 1, 1])
+  })
+
+  it('upserts no stored row by a key that the app did not give', async () => {
+    const { Post, db, column } = await openPosts(database)
+    Post.beforeCreate((post: any) => void (post.title ??= 'a'))
+    const write = (title: unknown) =>
+      upsert(db, 'post', { title, likes: 4 }, { conflict: ['title'] })
+    await expect(write(null)).rejects.toThrow(UniqueConstraintError)
+    Post.addHook('beforeUpsert', (values: any) => void (values.title = 'b'))
+    await expect(write('a')).rejects.toThrow(/changes the key/)
+    expect(await column('likes')).toEqual([0, 0, 0])
+  })
+
+  it('raises a version that SQL or an upsert would keep or lower', async () => {
+    const { db, column } = await openPosts(database, { options: { version: true } })
+    await db.updateTable('post').set({ version: 5 }).execute()
+    await db
+      .updateTable('post')
+      .set({ version: sql.ref('version') })
+      .where('id', '=', 1)
+      .execute()
+    await upsert(db, 'post', { id: 2, likes: 1, version: 2 }, { update: ['likes', 'version'] })
+    expect(await column('version')).toEqual([6, 6, 5])
   })
 
   it('upserts by a key that a hook changes, and refuses to skip that hook', async () => {
@@ -527,6 +570,10 @@ onEveryEngine("hooks: 'run'", (database) => {
     await expect(db.executeQuery(CompiledQuery.raw(compiled.sql))).rejects.toThrow(/syntax/i)
     await db.connection().execute(async (own) => {
       await sql`/* by hand */ begin`.execute(own)
+      await sql`savepoint ${sql.id('one')}`.execute(own)
+      await sql`rollback to ${sql.id('one')}`.execute(own)
+      if (family === 'sqlite')
+        await sql`create trigger idle after delete on posts begin select 1; end`.execute(own)
       await expect(like(own).execute()).rejects.toThrow(/raw SQL has begun/)
       await sql`rollback`.execute(own)
     })

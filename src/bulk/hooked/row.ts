@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util'
 import { ReferenceNode, type OperationNode } from 'kysely'
 import { UniqueConstraintError, type Model } from 'sequelize'
 import type { Session } from '../../dialect/index.js'
@@ -94,7 +95,13 @@ export class RowUpserter {
     // Building it runs the setters, so that is left until a hook asks.
     let built: Model | undefined
     Object.defineProperty(hookOptions, 'instance', { get: () => (built ??= model.build(values)) })
+    const keyOf = (): unknown[] => this.#job.key.attributes.map(({ name }) => values[name])
+    const key = keyOf()
     if (runsHooks) await runHooks(model, 'beforeUpsert', values, hookOptions)
+    if (!isDeepStrictEqual(keyOf(), key))
+      throw target.refusal(
+        'cannot follow a beforeUpsert hook that changes the key. Give the row its final key',
+      )
 
     // On MySQL, locking a key that is not stored would lock its neighbours' room too, and deadlock a race.
     const mayBeStored = !this.#asked.shape.readsWithLock || (await this.#find(session, row, false))
@@ -108,7 +115,9 @@ export class RowUpserter {
         created = await this.#create(session, fresh, values, options)
       } catch (error) {
         // Another session may have inserted the key in the meantime, or a hook may have changed it.
-        const keyed = fresh ? { values: fresh.dataValues as Row } : row.planned
+        // A key that only a hook has made, though, says nothing of which row the app meant.
+        const keyed =
+          fresh && this.#matchOf(row.planned) ? { values: fresh.dataValues as Row } : row.planned
         stored =
           error instanceof UniqueConstraintError
             ? await this.#find(session, row, true, keyed)

@@ -19,8 +19,10 @@ const inRawTransaction = new WeakSet<LazyConnection>()
 export function noteRawTransaction(connection: LazyConnection, sql: string): void {
   if (!/\b(begin|start|commit|end|rollback)\b/i.test(sql)) return
   for (const statement of connection.engine.grammar.scanner.words(sql).join(' ').split(';')) {
+    // The `end` of a trigger's or a function's body ends no transaction.
+    if (/^\s*(create|alter)\b.*\bbegin\b/.test(statement)) return
     if (/^\s*(begin|start transaction)\b/.test(statement)) inRawTransaction.add(connection)
-    else if (/^\s*(commit|end|rollback(?!.* to ))\b/.test(statement))
+    else if (/^\s*(commit|end|rollback)\b(?!.*\b(to|and chain)\b)/.test(statement))
       inRawTransaction.delete(connection)
   }
 }

@@ -59,7 +59,7 @@ export function createSqliteEngine(sequelize: Sequelize): Engine {
       scanner: standardScanner,
       reportedId: 'last',
       // The driver rounds an integer past 2^53.
-      assignedAs: { integer: ['cast(', ' as text)'] },
+      assignedAs: { integer: ['cast(', ' as text)'], text: ['cast(', ' as text)'] },
       parsesByDeclaredType: true,
       schemaPastCtes: 'main',
       bareReturning: true,

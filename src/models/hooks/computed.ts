@@ -2,7 +2,6 @@
 
 import { types } from 'node:util'
 import { ExpressionWrapper, type OperationNode, type SelectionNode } from 'kysely'
-import { literal } from 'sequelize'
 import { codeOf } from '../../engines/raw-code.js'
 import { integerBytes } from '../../engines/sql-types.js'
 import {
@@ -23,8 +22,8 @@ import type { HookedTable } from './hooked-table.js'
 
 /** A value that a write gives as SQL. */
 export class Computed {
-  /** What a select has to give, under `alias`. */
-  readonly selection: SelectionNode
+  /** What a select has to give. */
+  readonly selections: SelectionNode[]
 
   readonly #target: HookedTable
   readonly #attribute: Attribute
@@ -42,14 +41,22 @@ export class Computed {
     this.#attribute = attribute
     this.#alias = `computed_${position}`
     // The empty part keeps it from being decoded as whichever attribute it happens to be.
-    this.selection = selection(aliased(raw(['(', '', ')'], [converted, raw([''])]), this.#alias))
+    this.selections = [selection(aliased(raw(['(', '', ')'], [converted, raw([''])]), this.#alias))]
+    // MySQL casts text that is no time to null, where an assignment would fail.
+    if (template && attribute.type.is('timestamp'))
+      this.selections.push(
+        selection(aliased(raw(['(', ') is not null'], [encoded]), `${this.#alias}_given`)),
+      )
   }
 
   /** The value as an instance would have it, had it been stored and read. */
   valueIn(row: Row): unknown {
     let value = row[this.#alias]
     const { type, name } = this.#attribute
+    if (value === null && Number(row[`${this.#alias}_given`])) throw invalidError(name, 'date')
     if (value === null) return null
+    if (type.is('integer') && this.#target.context.grammar.roundsAssignedText)
+      value = rounded(`${value as string}`, name)
     if (type.is('json') && typeof value === 'string') {
       if (!hasLongNumber(value)) return JSON.parse(value)
       throw this.#target.refusal(
@@ -68,16 +75,29 @@ export class Computed {
       value = value.replace(/^\d+-\d+-\d+$/, '$& 00:00:00')
     const decode = this.#attribute.decoder()
     value = decode ? decode(value) : value
-    if (types.isDate(value) && Number.isNaN(value.getTime()))
-      throw new TypeError(`The value for "${name}" is not a valid date.`)
+    if (types.isDate(value) && Number.isNaN(value.getTime())) throw invalidError(name, 'date')
     return value
   }
 }
 
+function invalidError(name: string, kind: string): TypeError {
+  return new TypeError(`The value for "${name}" is not a valid ${kind}.`)
+}
+
+/** To a whole number, halves away from zero, and exactly also past 2^53. */
+function rounded(text: string, name: string): string {
+  const plain = /\de/i.test(text) && Number.isFinite(Number(text)) ? Number(text).toFixed(9) : text
+  const [, sign, whole, tenth = '0'] =
+    /^\s*(?:(-)|\+)?(?=\.?\d)(\d*)(?:\.(\d)?\d*)?\s*$/.exec(plain) ?? []
+  if (whole === undefined) throw invalidError(name, 'whole number')
+  return String((BigInt(whole) + (tenth >= '5' ? 1n : 0n)) * (sign ? -1n : 1n))
+}
+
+/** Whether JSON text has a number that JavaScript would write back with other digits. */
 function hasLongNumber(json: string): boolean {
-  const numbers =
-    json.replace(/"(?:[^"\\]|\\.)*"/g, '').match(/(?<![.\d])\d{16,}(?![.\deE])/g) ?? []
-  return numbers.some((digits) => BigInt(Number(digits)) !== BigInt(digits))
+  const numbers = json.replace(/"(?:[^"\\]|\\.)*"/g, '').match(/\d[\d.]*(e[-+]?\d+)?/gi) ?? []
+  const digitsOf = (text: string): string => text.replace(/e.*|\./gi, '').replace(/^0+|0+$/g, '')
+  return numbers.some((text) => digitsOf(text) !== digitsOf(String(Number(text))))
 }
 
 /** Where a parameter or a quoted text has no type by itself, gives it that of the attribute's column. */
@@ -102,12 +122,13 @@ export function givenOrComputed(
   if (!(value instanceof ExpressionWrapper)) return value
   const node = value.toOperationNode()
   // No select can work this one out.
-  const isDefault = /^\s*default\s*$/i.test(codeOf(node, target.context.grammar))
-  return isDefault ? literal('default') : new Computed(target, name, node, position)
+  if (/^\s*default\s*$/i.test(codeOf(node, target.context.grammar)))
+    throw target.refusal(`cannot be given "default" for "${name}". Give a value, or leave it out`)
+  return new Computed(target, name, node, position)
 }
 
 export function selectionsFor(values: Iterable<unknown>): SelectionNode[] {
-  return [...values].flatMap((value) => (value instanceof Computed ? value.selection : []))
+  return [...values].flatMap((value) => (value instanceof Computed ? value.selections : []))
 }
 
 /** The values for one row. Each row gets copies, since a hook may change an object in place. */

@@ -25,15 +25,28 @@ export function methodOptions(target: HookedTable, options: OrmOptions): MethodO
   throw target.refusal('run validation hooks only when they validate. Turn "validations" on')
 }
 
-/** As `findAll` would. Such a hook can undo what a save hook does, for example by decrypting. */
+/** The attributes in which an instance no longer shows what is stored. */
+const alteredByFind = new WeakMap<Model, string[]>()
+
+/**
+ * As `findAll` would, even if the hook is ignored: it can undo what a save hook does, for example by
+ * decrypting. What it changes is not saved unasked, since it can also be a mask such as `***`.
+ */
 export async function runAfterFind(
-  target: HookedTable,
+  { model }: HookedTable,
   instances: readonly Model[],
   options: MethodOptions,
 ): Promise<void> {
-  const { model, context } = target
-  if (describeHook(model, 'afterFind', context.options.ignoreHooks))
-    await runHooks(model, 'afterFind', instances, { ...options, model })
+  if (!describeHook(model, 'afterFind', undefined)) return
+  const stored = instances.map((one) => ({ ...(one.dataValues as Row) }))
+  await runHooks(model, 'afterFind', [...instances], { ...options, model })
+  instances.forEach((instance, position) => {
+    const altered = Object.entries(instance.dataValues as Row)
+      .filter(([name, value]) => value !== stored[position]![name])
+      .map(([name]) => name)
+    for (const name of altered) instance.changed(name as never, false)
+    alteredByFind.set(instance, altered)
+  })
 }
 
 /** For `create`, and for the `save` of a new instance. */
@@ -110,7 +123,10 @@ async function save(
   const { table, context } = target
   const stored = instance.dataValues as Row
   const { accessors } = context.options
+  const given = Object.keys(values)
   for (const [name, value] of Object.entries(values)) {
+    // `set` would take a value that equals the altered one for no change.
+    if (alteredByFind.get(instance)?.includes(name)) instance.changed(name as never, true)
     const attribute = table.attribute(name)
     if (attribute?.definition.primaryKey) {
       const [before, after] = [stored[name], value].map((one) =>
@@ -136,7 +152,9 @@ async function save(
     delete values[name]
   }
   if (!hasReplaced(table, 'update')) return void (await instance.set(values).save(options))
-  const isChangedApart = (instance.changed() || []).some((name) => !(name in values))
+  const isChangedApart = (instance.changed() || []).some(
+    (name) => given.includes(name) && !(name in values),
+  )
   await instance.update(values, options)
   if (isChangedApart && instance.changed()) await instance.save(options)
 }

@@ -62,7 +62,7 @@ export function writeLinkScope<Sql>(
   return writeWhere(writer, { model: hop.model, alias }, hop.scope, namesOfLink(link, rows))
 }
 
-/** Whether the parent's name means the parent in this model's scope. In a model's scope for all its queries, its own name means its own row. */
+/** Whether the parent's name means the parent in this model's scope. In a default scope, the model's own name means its own row. */
 export function mayNameParent({ association, model: target }: Link, model: AnyModel): boolean {
   return association.source.name !== model.name || (model === target && isScoped(model))
 }

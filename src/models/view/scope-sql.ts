@@ -7,6 +7,7 @@ import { engineOf } from '../../engines/index.js'
 import type { AnyModel } from '../../sequelize/models.js'
 import { joinsNamedIn, whereText } from '../../sequelize/scopes.js'
 import type { AliasedModel, SqlWriter } from './sql-writer.js'
+import { declarationAround, unquoted } from './subquery-names.js'
 
 /** A row that a scope can name: its alias in the query, or else the way to write one of its columns. */
 export type NamedRow<Sql> = string | ((column: string) => Sql)
@@ -26,11 +27,6 @@ const pathOf = (name: string): RegExp =>
   new RegExp(String.raw`(${name})(?:\.(${name}))?(?:\.(?:${name}))*`, 'g')
 const PATH = pathOf(`${QUOTED}|${WORD}`)
 const BRACKETED_PATH = pathOf(String.raw`\[[^\]]*\]|${QUOTED}|${WORD}`)
-
-const HAS_ALIAS =
-  /^\s+(?!(where|on|using|join|inner|left|right|full|cross|natural|group|order|limit|having|union|except|intersect|for|with|use|force)\b)[\w"`[]/i
-
-const unquoted = (name: string): string => (/^["`[]/.test(name) ? name.slice(1, -1) : name)
 
 /** Nothing, if the `where` is empty. */
 export function writeWhere<Sql>(
@@ -66,39 +62,16 @@ export function writeWhere<Sql>(
   for (const { 1: table, 2: column, index } of paths) {
     const name = unquoted(table!)
     const row = column && rowNamed(name)
-    if (!row || isDeclaredAround(code, paths, name, index)) continue
+    if (!row) continue
+    const declared = declarationAround(code, paths, name, index)
+    if (declared === 'maybe' && row !== alias && name.toLowerCase() === model.name.toLowerCase())
+      throw cannotFollow(model, `may call two rows "${name}"`)
+    if (declared) continue
     texts.push(text.slice(copied, index))
     copied = index + table!.length + (typeof row === 'string' ? 0 : column.length + 1)
     parts.push(typeof row === 'string' ? writer.output.qualifier(row) : row(unquoted(column)))
   }
   return [writer.sql`(${writer.output.splice([...texts, text.slice(copied)], parts)})`]
-}
-
-/** Whether a subquery around this position has a table of its own by that name. */
-function isDeclaredAround(
-  code: string,
-  paths: readonly RegExpExecArray[],
-  name: string,
-  position: number,
-): boolean {
-  return paths.some(({ 0: whole, 1: first, 2: second, index }) => {
-    if (unquoted(second ?? first!).toLowerCase() !== name.toLowerCase()) return false
-    const isTable = !second || /\b(from|join)\s+$/i.test(code.slice(0, index))
-    if (!isTable || HAS_ALIAS.test(code.slice(index + whole.length))) return false
-    const [start, end] = subqueryAround(code, index)
-    return start < position && position < end
-  })
-}
-
-/** Where the innermost subquery around a position starts and ends. Empty if there is none. */
-function subqueryAround(code: string, position: number): [start: number, end: number] {
-  const open: number[] = []
-  for (const { 0: parenthesis, index } of code.matchAll(/[()]/g)) {
-    const start = parenthesis === '(' ? void open.push(index) : open.pop()
-    const isAround = start !== undefined && start < position && position < index
-    if (isAround && /^\(\s*(select|with)\b/i.test(code.slice(start))) return [start, index]
-  }
-  return [0, 0]
 }
 
 export function cannotFollow({ name }: AnyModel, reason: string): Error {

@@ -112,7 +112,10 @@ export class ModelView {
     const { limitedBy, reachedAs, name, isAlone, from } = this.traits
     const limit = this.context.grammar.readsTargetByCopy ? SUBQUERY_LIMITS[reach] : undefined
     return this.#scopesOf(limitedBy).flatMap(([model, scope]) => {
-      const seesParent = from && mayNameParent(from.link, model)
+      // The scope of a key in `models` holds in every query, so there too its name means its own row.
+      const isKeysOwn =
+        model === this.table.model && model.name === from?.link.association.source.name
+      const seesParent = from && !isKeysOwn && mayNameParent(from.link, model)
       const parent = seesParent
         ? ([from.link.association.source.name, from.parent] as const)
         : undefined

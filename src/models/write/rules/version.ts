@@ -2,7 +2,6 @@ import type { ColumnUpdateNode, TableNode } from 'kysely'
 import type { CompileOptions } from '../../../dialect/index.js'
 import { assignment, binary, choose, raw, reference } from '../../../util/nodes.js'
 import type { ModelTable } from '../../catalog/model-table.js'
-import { givenValue } from '../../values/encode.js'
 import { assignedName, leavesOut, type WriteRule } from '../write.js'
 
 /** Under `hooks: 'run'`, an update raises `version` as `save()` does, so that a stale instance fails to save. */
@@ -19,8 +18,7 @@ export const version: WriteRule = {
       return { ...update, assignments: [...assignments, raising] }
     // A row that was read and is written back has its old version, which must not stay.
     const raised = assignments.map((one) => {
-      const isGiven = assignedName(update, one) === table.version!.name && givenValue(one.value)
-      return isGiven
+      return assignedName(update, one) === table.version!.name
         ? {
             ...one,
             value: choose(binary(raising.column, '<', one.value), one.value, raising.value),
