@@ -96,7 +96,7 @@ async function upsertRows(
   const queryId = createQueryId()
   const request = throughPlugins(db, given, context, queryId)
   const shape = SHAPES[bridgeOf(db, 'upsert').engine.name]
-  if (needsOwnMethods(table, actionsOfUpsert(request, context), context.options)) {
+  if (needsOwnMethods(table, actionsOfUpsert(request), context.options)) {
     const call = { modelKey: name, request, shape, wanted, queryId }
     return await upsertThroughMethods(db, call, context)
   }

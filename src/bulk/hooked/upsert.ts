@@ -64,7 +64,7 @@ export function withoutBulkHooks(context: PlanContext): PlanContext {
   }
 }
 
-export function actionsOfUpsert({ insert, conflict }: Request, { options }: PlanContext): Action[] {
+export function actionsOfUpsert({ insert, conflict }: Request): Action[] {
   const { deletedAt } = insert.view.table
   if (isSwitchedOff(conflict)) return ['create']
   const names = [...insert.names, ...conflict.expressions.map(({ column }) => nameOf(column))]
@@ -97,7 +97,7 @@ export async function upsertThroughMethods(
     throw target.refusal(
       'cannot follow a plugin that changes what a stored row takes from the new one. Leave that plugin out',
     )
-  warnOfReplaced(view.table, actionsOfUpsert(request, context), context.options)
+  warnOfReplaced(view.table, actionsOfUpsert(request), context.options)
   const planned = plannedRows(call, context)
   const declared: Job = {
     name,

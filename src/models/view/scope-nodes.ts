@@ -120,13 +120,13 @@ function testOwnRow(at: AliasedModel, scope: Scope): OperationNode[] {
   ]
 }
 
-function namesRow(at: AliasedModel, { where }: Scope, name: string): boolean {
+function namesRow(at: AliasedModel, scope: Scope, name: string): boolean {
   let isNamed = false
   const notice = (): OperationNode => {
     isNamed = true
     return ONE
   }
-  writeScope(nodeWriter, at, { where }, [[name, notice]])
+  writeScope(nodeWriter, at, { ...scope, include: undefined }, [[name, notice]])
   return isNamed
 }
 
