@@ -50,6 +50,7 @@ onEveryEngine("an association's scope that names other rows", (database) => {
     through: { model: Like, unique: false },
   })
   const sameOrg = { org: { [Op.col]: 'node.org_name' } }
+  const ownOrg = 'x.org_name = node.org_name'
   const cases: [string, (models: any) => void, byGetter?: boolean][] = [
     [
       'the parent, of its own model',
@@ -78,15 +79,21 @@ onEveryEngine("an association's scope that names other rows", (database) => {
         Node.hasMany(Node, { ...byCode, scope: { ...sameOrg, id: { [Op.in]: others } } })
       },
     ],
-    [
-      'the parent, in a union whose other branch has a table of that name',
-      ({ Node }) => {
-        const others = literal(
-          '(select node.id from nodes node where node.code > 9 union select x.id from nodes x where x.org_name = node.org_name)',
-        )
-        Node.hasMany(Node, { ...byCode, scope: { id: { [Op.in]: others } } })
-      },
-    ],
+    ...Object.entries({
+      'a union branch': `node.id from nodes node where node.code > 9 union select x.id from nodes x where ${ownOrg}`,
+      'a table after a comma': `x.id from nodes x, nodes node where ${ownOrg} and node.id = 1`,
+      'a table after a join': `x.id from nodes x join nodes y on y.id = x.id, nodes node where ${ownOrg} and node.id = 1`,
+      'a subquery': 'node.id from (select id from nodes where code > 1) as node',
+      'a column': `node from (select id as node, org_name from nodes) x where 0 < node and (0 < node) and ${ownOrg}`,
+      'a table with a quoted keyword': `node.id from (select id, 1 as ${quote('union')} from nodes) node where node.${quote('union')} = 1 and node.id > 1`,
+    }).map(([what, select]): (typeof cases)[number] => [
+      `a row as "node", where ${what} has that name too`,
+      ({ Node }) =>
+        Node.hasMany(Node, {
+          ...byCode,
+          scope: { id: { [Op.in]: literal(`(select ${select})`) } },
+        }),
+    ]),
     [
       'both, in SQL',
       ({ Node }) => {
@@ -120,19 +127,6 @@ onEveryEngine("an association's scope that names other rows", (database) => {
       true,
     ],
   ]
-
-  it("refuses a name that may be the parent or a subquery's own table", async () => {
-    const others = literal(
-      '(select x.id from nodes x, nodes node where x.org_name = node.org_name)',
-    )
-    const { sequelize, Node } = await open(({ Node }) =>
-      Node.hasMany(Node, { ...byCode, scope: { id: { [Op.in]: others } } }),
-    )
-    const { include } = helpersOf({ tree: Node })
-    const trees = modelKysely(sequelize, { tree: Node }).selectFrom('tree')
-    const load = async () => await trees.select((eb) => include(eb, 'tree.below')).execute()
-    await expect(load()).rejects.toThrow(/may call two rows "node"/)
-  })
 
   it.each(cases)(
     "gives Sequelize's rows by every way, if it names %s",

@@ -7,7 +7,7 @@ import { engineOf } from '../../engines/index.js'
 import type { AnyModel } from '../../sequelize/models.js'
 import { joinsNamedIn, whereText } from '../../sequelize/scopes.js'
 import type { AliasedModel, SqlWriter } from './sql-writer.js'
-import { declarationAround, unquoted } from './subquery-names.js'
+import { isDeclaredAround, unquoted } from './subquery-names.js'
 
 /** A row that a scope can name: its alias in the query, or else the way to write one of its columns. */
 export type NamedRow<Sql> = string | ((column: string) => Sql)
@@ -62,11 +62,7 @@ export function writeWhere<Sql>(
   for (const { 1: table, 2: column, index } of paths) {
     const name = unquoted(table!)
     const row = column && rowNamed(name)
-    if (!row) continue
-    const declared = declarationAround(code, paths, name, index)
-    if (declared === 'maybe' && row !== alias && name.toLowerCase() === model.name.toLowerCase())
-      throw cannotFollow(model, `may call two rows "${name}"`)
-    if (declared) continue
+    if (!row || isDeclaredAround(code, paths, name, index)) continue
     texts.push(text.slice(copied, index))
     copied = index + table!.length + (typeof row === 'string' ? 0 : column.length + 1)
     parts.push(typeof row === 'string' ? writer.output.qualifier(row) : row(unquoted(column)))
