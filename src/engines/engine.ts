@@ -73,8 +73,6 @@ export interface Grammar {
   }
   /** Which of an insert's new ids the driver reports. */
   readonly reportedId?: 'first' | 'last'
-  /** Set where an integer's value comes as text that is still to be rounded, since SQL would do that in a double. */
-  readonly roundsAssignedText?: boolean
   /** Around a selected value, to convert it as an assignment to a column of this family would. JSON comes as text. */
   readonly assignedAs?: Partial<Readonly<Record<Family, Template>>>
   /** A conflict update is written `on duplicate key update`. */

@@ -76,11 +76,10 @@ onEveryEngine("hooks: 'run'", (database) => {
     ],
   ]
   conversions.push(
-    ['text to a big integer', DataTypes.BIGINT, 1, "'9007199254740993'"],
     ['a big integer to text', DataTypes.STRING, 'a', '9007199254740993'],
     ['a negative half to an integer', DataTypes.INTEGER, 1, 'v - 3.5'],
   )
-  if (family === 'mysql') conversions.push(['a fraction as text', DataTypes.INTEGER, 1, "'2.5'"])
+  if (family === 'mysql') conversions.push(['half a double', DataTypes.INTEGER, 1, '2.5e0'])
   if (family === 'postgres')
     conversions.push(['json to jsonb', DataTypes.JSONB, {}, "json_build_object('a', 2)"])
 
@@ -121,7 +120,7 @@ onEveryEngine("hooks: 'run'", (database) => {
     await expect(set({ doc: sql`'[12345678901234567.5]'` })).rejects.toThrow(/would round/)
     await expect(set({ slug: sql`default` })).rejects.toThrow(/Give a value/)
     if (family === 'mysql')
-      await expect(set({ likes: sql`'many'` })).rejects.toThrow(/whole number/)
+      await expect(set({ likes: sql`'9007199254740993'` })).rejects.toThrow(/lose digits/)
     expect((await column('at'))[0]).toEqual(new Date('2020-01-02T00:00:00Z'))
   })
 

@@ -25,10 +25,9 @@ export function mysqlGrammar(sequelize: Sequelize): Grammar {
     havingPrefersAliases: true,
     rowLock: {},
     reportedId: 'first',
-    roundsAssignedText: true,
     // A time would otherwise come as text, which JavaScript reads in its own zone.
     assignedAs: {
-      integer: ['concat(', ')'],
+      integer: ['round(', ')'],
       text: ['concat(', ')'],
       json: ['concat(', ')'],
       timestamp: ['cast(', ' as datetime(3))'],

@@ -53,10 +53,15 @@ export class Computed {
   valueIn(row: Row): unknown {
     let value = row[this.#alias]
     const { type, name } = this.#attribute
-    if (value === null && Number(row[`${this.#alias}_given`])) throw invalidError(name, 'date')
+    if (value === null && Number(row[`${this.#alias}_given`])) throw invalidDateError(name)
     if (value === null) return null
-    if (type.is('integer') && this.#target.context.grammar.roundsAssignedText)
-      value = rounded(`${value as string}`, name)
+    // MySQL rounds text by way of a double, and only a double comes as a number past 2^53.
+    if (
+      type.is('integer') &&
+      typeof value === 'number' &&
+      Math.abs(value) > Number.MAX_SAFE_INTEGER
+    )
+      throw this.#target.refusal(`would lose digits of "${name}". Cast its value to an integer`)
     if (type.is('json') && typeof value === 'string') {
       if (!hasLongNumber(value)) return JSON.parse(value)
       throw this.#target.refusal(
@@ -75,22 +80,13 @@ export class Computed {
       value = value.replace(/^\d+-\d+-\d+$/, '$& 00:00:00')
     const decode = this.#attribute.decoder()
     value = decode ? decode(value) : value
-    if (types.isDate(value) && Number.isNaN(value.getTime())) throw invalidError(name, 'date')
+    if (types.isDate(value) && Number.isNaN(value.getTime())) throw invalidDateError(name)
     return value
   }
 }
 
-function invalidError(name: string, kind: string): TypeError {
-  return new TypeError(`The value for "${name}" is not a valid ${kind}.`)
-}
-
-/** To a whole number, halves away from zero, and exactly also past 2^53. */
-function rounded(text: string, name: string): string {
-  const plain = /\de/i.test(text) && Number.isFinite(Number(text)) ? Number(text).toFixed(9) : text
-  const [, sign, whole, tenth = '0'] =
-    /^\s*(?:(-)|\+)?(?=\.?\d)(\d*)(?:\.(\d)?\d*)?\s*$/.exec(plain) ?? []
-  if (whole === undefined) throw invalidError(name, 'whole number')
-  return String((BigInt(whole) + (tenth >= '5' ? 1n : 0n)) * (sign ? -1n : 1n))
+function invalidDateError(name: string): TypeError {
+  return new TypeError(`The value for "${name}" is not a valid date.`)
 }
 
 /** Whether JSON text has a number that JavaScript would write back with other digits. */
