@@ -177,7 +177,8 @@ function countAttributes(model: AnyModel): number {
   return Object.keys(metadataOf(model).rawAttributes!).length
 }
 
-const tables = sharedByCopies('model tables', () => new WeakMap<AnyModel, ModelTable>())
+// Raise the number when ModelTable changes shape, since a copy of another release may be loaded too.
+const tables = sharedByCopies('model tables 2', () => new WeakMap<AnyModel, ModelTable>())
 
 /** Read anew whenever the model has changed, so that later associations count. */
 export function tableOf(model: AnyModel): ModelTable {
