@@ -14,7 +14,7 @@ import { aliased, isAnyOf, nameOf, raw, selection } from '../util/nodes.js'
 import { kindOf } from '../util/objects.js'
 import { writesInCte } from '../util/statements.js'
 
-/** A builder shows its connection to nothing but a plugin's query, so the count runs as one. */
+/** A builder does not expose its connection, so a plugin turns the query into its count. */
 const COUNTING: KyselyPlugin = {
   transformQuery: ({ node }) => countOf(node as SelectQueryNode),
   transformResult: ({ result }) => Promise.resolve(result),
@@ -51,7 +51,7 @@ function countOf(query: SelectQueryNode): SelectQueryNode {
     ...query,
     // SQL Server takes a CTE only at the start of a statement.
     with: undefined,
-    selections: selectionsToCount(query),
+    selections: withUniqueNames(selectionsToCount(query)),
     orderBy: undefined,
     limit: undefined,
     offset: undefined,
@@ -68,16 +68,19 @@ function countOf(query: SelectQueryNode): SelectQueryNode {
   }
 }
 
-/** On MySQL and SQL Server a subquery cannot have two columns of one name, as a join often gives. */
-function selectionsToCount(query: SelectQueryNode): SelectionNode[] {
+/** Plain columns are left out where they cannot change the count, since a `*` over a join repeats names. */
+function selectionsToCount(query: SelectQueryNode): readonly SelectionNode[] {
   const { selections = [], frontModifiers = [], distinctOn, groupBy, having, setOperations } = query
   const columnsMatter =
     frontModifiers.length > 0 || (distinctOn ?? groupBy ?? having ?? setOperations)
-  if (!columnsMatter || selections.length === 0) {
-    // An expression stays, since an aggregate or `unnest` changes the number of rows.
-    const kept = selections.filter((one) => !isAnyOf(one.selection, ReferenceNode, SelectAllNode))
-    return [...kept, selection(aliased(raw(['1']), 'counted_row'))]
-  }
+  if (columnsMatter && selections.length > 0) return selections
+  // An expression stays, since an aggregate or `unnest` changes the number of rows.
+  const kept = selections.filter((one) => !isAnyOf(one.selection, ReferenceNode, SelectAllNode))
+  return [...kept, selection(aliased(raw(['1']), 'counted_row'))]
+}
+
+/** On MySQL and SQL Server, a subquery cannot have two columns of one name. */
+function withUniqueNames(selections: readonly SelectionNode[]): SelectionNode[] {
   const names = selections.map((one) => nameOf(one.selection))
   return selections.map((one, position) => {
     const name = names[position]

@@ -33,6 +33,7 @@ onEveryEngine('filter rules', (database) => {
     ])
       expect(await shop.ids(request)).toEqual([3, 4])
     expect(await find({ rename: () => null }, 'page=2&pageSize=2')).toEqual([3, 4])
+    expect(await find({ rename: () => expect.unreachable() }, 'search=elm')).toEqual([2])
     const asFilter = { filterBy: [{ page: 'age' }], rename: (key: string) => keys[key] }
     expect(await find(asFilter, 'p=20')).toEqual([2, 6])
   })
@@ -58,10 +59,11 @@ onEveryEngine('filter rules', (database) => {
     const filter = shop.filter()
     const parsers = [
       () => filter.parseQueryString('team.id[is]=null'),
-      () => filter.parseJson({ where: { 'team.id': [1, null] } }),
+      () => filter.parseJson({ where: { 'team.id': [null] } }),
       () => filter.parseJson({ where: { 'team.id': { $notNull: false } } }),
     ]
     for (const parse of parsers) expect(parse).toThrow('{"$not": {"team.id": {"$ne": null}}}')
+    expect(await shop.ids(filter.parseJson({ where: { 'team.id': [1, null] } }))).toEqual([1, 5])
     const where = { $not: { 'team.id': { $ne: null } } }
     expect(await shop.ids(filter.parseJson({ where }))).toEqual([3, 4])
   })

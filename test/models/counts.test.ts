@@ -29,6 +29,11 @@ onEveryEngine('numericCounts', (database) => {
     ['a star over a subquery', () => zoo.db.selectFrom(counted().as('c')).selectAll(), [6]],
     ['a scalar subquery', () => zoo.db.selectNoFrom(counted().as('n')), [6]],
     ['a union', () => counted().unionAll(counted('person')), [6, 3]],
+    [
+      'a union with 0',
+      () => counted().unionAll(zoo.db.selectNoFrom((eb) => eb.lit(0).as('n'))),
+      [6, 0],
+    ],
     ['an outer join', () => people().select('owned.n'), [3, 1, null]],
     [
       'coalesce',

@@ -14,6 +14,7 @@ onEveryEngine('countRows', (database) => {
     ['all attributes', () => pets().selectAll()],
     ['no rows', () => pets().select('id').where('id', '<', 0)],
     ['a join with repeated names', () => owned().selectAll()],
+    ['a repeated alias', () => owned().select(['pet.name as n', 'person.name as n'])],
     ['distinct', () => pets().select('species').distinct()],
     ['distinct with repeated names', () => owned().select(['pet.name', 'person.name']).distinct()],
     ['groups', () => pets().select('ownerId').groupBy('ownerId')],

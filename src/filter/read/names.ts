@@ -35,8 +35,13 @@ export const PAGING = ['page', 'pageSize']
 
 /** The paging key that `rename` makes of another key. A filter of that name comes first. */
 export function pagingKeyFor(context: Context, key: string): string | undefined {
-  const name = PAGING.includes(key) ? null : renamed(context, key, 'filter')
-  return name !== null && PAGING.includes(name) && !hasOwnMeaning(context, key) ? name : undefined
+  try {
+    const name = PAGING.includes(key) ? null : renamed(context, key, 'filter')
+    return name !== null && PAGING.includes(name) && !hasOwnMeaning(context, key) ? name : undefined
+  } catch {
+    // A `rename` may throw for a key that is no filter's. It is asked again if the key is read as one.
+    return undefined
+  }
 }
 
 /** A request with its renamed paging keys under their own names, unless it has those too. */

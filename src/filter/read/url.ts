@@ -78,9 +78,12 @@ export function listed(value: unknown): unknown {
   return keys.length > 0 && keys.every(isIndex) ? Object.values(value as Row) : value
 }
 
-/** The same at every depth. Only keys from 0 count here, since an attribute can be named `2024`. */
+/** The same at every depth. Only the keys 0, 1, 2 and so on count here, since an attribute can be named `2024`. */
 function withLists(value: unknown): unknown {
-  const own = isPlainObject(value) && Object.hasOwn(value, 0) ? listed(value) : value
+  const own =
+    isPlainObject(value) && Object.keys(value).every((key, at) => key === String(at))
+      ? listed(value)
+      : value
   if (Array.isArray(own)) return own.map(withLists)
   if (!isPlainObject(own)) return own
   return Object.fromEntries(

@@ -77,7 +77,9 @@ export function readFilter(
 
 /** After a left join, a null key would mean that there is no row. Inside `exists`, it finds nothing. */
 function asksForNull(condition: Condition): boolean {
-  if ('items' in condition) return condition.items.some(asksForNull)
+  if (condition.kind === 'and') return condition.items.some(asksForNull)
+  if (condition.kind === 'or')
+    return condition.items.length > 0 && condition.items.every(asksForNull)
   if (condition.kind === 'not')
     return condition.item.kind === 'not' && asksForNull(condition.item.item)
   return condition.kind === 'null'

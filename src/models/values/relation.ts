@@ -13,7 +13,7 @@ export interface Column {
   readonly attribute?: Attribute | undefined
   /** Set for a call such as `max`, which gives the attribute's values but is not its column. */
   readonly isComputed?: boolean
-  /** Set where it holds counts, and nothing else but nulls. */
+  /** Set where it holds counts, and nothing else but nulls and given integers. */
   readonly isCount?: boolean
   /** Set when a branch of a union fills it with another type, or with SQL of an unknown type. */
   readonly isMixed?: boolean

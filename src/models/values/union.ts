@@ -27,7 +27,7 @@ export function unite(first: Relation, other: Relation): Relation {
       isComputed: typed.every((side) => side.isComputed),
       isCount:
         sides.some((side) => side.isCount) &&
-        sides.every((side) => side.isCount || holdsOnlyNulls(side)),
+        sides.every((side) => side.isCount || holdsOnly(side, Number.isInteger)),
       isMixed,
       isOfSeveral: sides.some(
         (side) =>
@@ -55,9 +55,14 @@ function unitedRow(sides: readonly Column[]): Pick<Column, 'row' | 'mixedGetter'
 }
 
 function holdsOnlyNulls(column: Column): boolean {
-  const isNull = (node: OperationNode): boolean =>
-    !ValueNode.is(node) || (node.value ?? null) === null
-  return holdsOnlyValues(column) && column.origins!.every(({ node }) => isNull(unwrap(node)))
+  return holdsOnly(column, () => false)
+}
+
+/** Whether it has nothing but nulls, and given values that pass the test. */
+function holdsOnly(column: Column, test: (value: unknown) => boolean): boolean {
+  const passes = (node: OperationNode): boolean =>
+    !ValueNode.is(node) || (node.value ?? null) === null || test(node.value)
+  return holdsOnlyValues(column) && column.origins!.every(({ node }) => passes(unwrap(node)))
 }
 
 function holdsOnlyValues({ origins = [], isMixed }: Column): boolean {
