@@ -12,6 +12,7 @@ import {
 } from 'kysely'
 import { DataTypes, literal } from 'sequelize'
 import { withOptions } from '../../src/index.js'
+import { onOldestKysely } from '../support/packages.js'
 import { isPostgres, type Target } from '../support/targets.js'
 
 export interface Rule {
@@ -131,6 +132,7 @@ export const RULES: Rule[] = [
     name: 'withSchema',
     only: isPostgres,
     db: (db, schema) => db.withSchema(schema),
+    refused: [onOldestKysely ? ['merges'] : [], /Upgrade it/],
     schema: 'of all',
     oracle: (Note, schema) => Note.schema(schema),
   },

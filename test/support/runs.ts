@@ -67,7 +67,7 @@ export const EXTRA_RUNS: Run[] = [
     name: 'oldest',
     engines: [...USUAL, 'mariadb by mysql2'],
     include: [
-      '{associations,compose,dialect,enforce,filter,hooks,matrix,models,upsert,mssql}/*',
+      '{associations,compose,dialect,enforce,filter,hooks,matrix,models,paging,upsert,mssql}/*',
       'schema/{migrated,property}',
       'messages',
       'fast-paths',

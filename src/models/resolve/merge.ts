@@ -1,5 +1,6 @@
 import {
   AliasNode,
+  TableNode,
   UpdateQueryNode,
   type InsertQueryNode,
   type MergeQueryNode,
@@ -23,6 +24,7 @@ export const HOLDLOCK: OperationNode = noteNode({ holdlock: true })
 
 export function resolveMerge(node: MergeQueryNode, outer: QueryLevel): MergeQueryNode {
   const level = outer.child()
+  assertSourceHasSchema(node, level)
   const use = modelAt(node.into, level, 'written')
   const query: Mutable<MergeQueryNode> = { ...node }
   let into = use ? addAliasedModel(use, level, 'written') : addTarget(node.into, level)
@@ -59,4 +61,16 @@ function resolveWhen(when: WhenNode, target: Source, both: QueryLevel): WhenNode
   if (!updates) return { ...when, condition }
   const result = { ...when.result, updates: resolveAssignments(updates, [target], level) }
   return { ...when, condition, result }
+}
+
+/** In early releases of Kysely 0.28, `withSchema()` skips a merge's `using`, which would read other rows. */
+function assertSourceHasSchema({ using }: MergeQueryNode, level: QueryLevel): void {
+  const { schema } = level.context.options
+  const source = using && (AliasNode.is(using.table) ? using.table.node : using.table)
+  if (schema === undefined || !source || !TableNode.is(source) || source.table.schema) return
+  const { name } = source.table.identifier
+  if (level.cte(name)) return
+  throw new Error(
+    `This version of Kysely does not apply withSchema() to a merge's using(). Upgrade it, or write "${schema}.${name}".`,
+  )
 }
