@@ -83,6 +83,11 @@ onEveryEngine("an association's scope that names other rows", (database) => {
       'a union branch': `node.id from nodes node where node.code > 9 union select x.id from nodes x where ${ownOrg}`,
       'a table after a comma': `x.id from nodes x, nodes node where ${ownOrg} and node.id = 1`,
       'a table after a join': `x.id from nodes x join nodes y on y.id = x.id, nodes node where ${ownOrg} and node.id = 1`,
+      ...(family === 'postgres' && {
+        'a table in an array':
+          'unnest(array[(select max(node.id) from nodes node where node.code = 2), 2])',
+        'a column after distinct on': `id from (select distinct on (x.id) x.up, x.node, x.id from (select *, 1 as node from nodes) x where ${ownOrg}) d`,
+      }),
       'a subquery': 'node.id from (select id from nodes where code > 1) as node',
       'a column': `node from (select id as node, org_name from nodes) x where 0 < node and (0 < node) and ${ownOrg}`,
       'a table with a quoted keyword': `node.id from (select id, 1 as ${quote('union')} from nodes) node where node.${quote('union')} = 1 and node.id > 1`,

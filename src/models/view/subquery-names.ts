@@ -1,8 +1,9 @@
 // In a scope's SQL, a subquery can have a table with the name of an outer row, and then hides that row.
 
 /** These can hold a keyword or a parenthesis that means nothing. */
-const NAMES = /"[^"]*"|`[^`]*`|\[[^\]]*\]|\.\w+/g
-const CLAUSE = /\b(select|(?<!distinct\s+)from|(?:straight_)?join|on|using|where|by|having)\b/i
+const NAMES = /"[^"]*"|`[^`]*`|(?<!array\s*)\[[^[\]]*\]|\.\w+/gi
+const CLAUSE =
+  /\b(select|(?<!distinct\s+)from|(?:straight_)?join|(?<!distinct\s+)on|using|where|by|having)\b/i
 
 // prettier-ignore
 const AFTER_TABLE = [
