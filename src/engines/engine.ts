@@ -73,6 +73,8 @@ export interface Grammar {
   }
   /** Which of an insert's new ids the driver reports. */
   readonly reportedId?: 'first' | 'last'
+  /** Set where `assignedAs` turns text that an assignment would refuse into 0 or null, and rounds text as a double. */
+  readonly convertsTextLoosely?: boolean
   /** Around a selected value, to convert it as an assignment to a column of this family would. JSON comes as text. */
   readonly assignedAs?: Partial<Readonly<Record<Family, Template>>>
   /** A conflict update is written `on duplicate key update`. */

@@ -76,10 +76,15 @@ onEveryEngine("hooks: 'run'", (database) => {
     ],
   ]
   conversions.push(
+    ['text to a big integer', DataTypes.BIGINT, 1, "'9007199254740993'"],
     ['a big integer to text', DataTypes.STRING, 'a', '9007199254740993'],
     ['a negative half to an integer', DataTypes.INTEGER, 1, 'v - 3.5'],
   )
-  if (family === 'mysql') conversions.push(['half a double', DataTypes.INTEGER, 1, '2.5e0'])
+  if (family === 'mysql')
+    conversions.push(
+      ['half a double', DataTypes.INTEGER, 1, '2.5e0'],
+      ['half as text', DataTypes.INTEGER, 1, "'2.5'"],
+    )
   if (family === 'postgres')
     conversions.push(['json to jsonb', DataTypes.JSONB, {}, "json_build_object('a', 2)"])
 
@@ -106,6 +111,17 @@ onEveryEngine("hooks: 'run'", (database) => {
     expect(hooked).not.toEqual(untouched)
   })
 
+  itIf(family === 'mysql')('works out a counter once for each row', async () => {
+    const { Post, db, column } = await openPosts(database, { instance: { pool: { max: 1 } } })
+    Post.afterSave(nothing)
+    await sql`set @n = 0`.execute(db)
+    await db
+      .updateTable('post')
+      .set({ likes: sql`@n := @n + 1` })
+      .execute()
+    expect((await column('likes')).sort()).toEqual([1, 2, 3])
+  })
+
   it('refuses a computed value that JavaScript would spoil', async () => {
     const { Post, db, column } = await openPosts(database, {
       attributes: { doc: DataTypes.JSON, at: DataTypes.DATE },
@@ -120,7 +136,7 @@ onEveryEngine("hooks: 'run'", (database) => {
     await expect(set({ doc: sql`'[12345678901234567.5]'` })).rejects.toThrow(/would round/)
     await expect(set({ slug: sql`default` })).rejects.toThrow(/Give a value/)
     if (family === 'mysql')
-      await expect(set({ likes: sql`'9007199254740993'` })).rejects.toThrow(/lose digits/)
+      await expect(set({ likes: sql`'1,200'` })).rejects.toThrow(/whole number/)
     expect((await column('at'))[0]).toEqual(new Date('2020-01-02T00:00:00Z'))
   })
 

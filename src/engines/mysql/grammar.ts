@@ -25,6 +25,7 @@ export function mysqlGrammar(sequelize: Sequelize): Grammar {
     havingPrefersAliases: true,
     rowLock: {},
     reportedId: 'first',
+    convertsTextLoosely: true,
     // A time would otherwise come as text, which JavaScript reads in its own zone.
     assignedAs: {
       integer: ['round(', ')'],

@@ -2,11 +2,14 @@
 
 import { types } from 'node:util'
 import { ExpressionWrapper, type OperationNode, type SelectionNode } from 'kysely'
+import type { Grammar } from '../../engines/engine.js'
 import { codeOf } from '../../engines/raw-code.js'
 import { integerBytes } from '../../engines/sql-types.js'
 import {
   aliased,
   around,
+  calledName,
+  descendantsOf,
   raw,
   reference,
   selectFrom,
@@ -40,28 +43,20 @@ export class Computed {
     this.#target = target
     this.#attribute = attribute
     this.#alias = `computed_${position}`
-    // The empty part keeps it from being decoded as whichever attribute it happens to be.
-    this.selections = [selection(aliased(raw(['(', '', ')'], [converted, raw([''])]), this.#alias))]
-    // MySQL casts text that is no time to null, where an assignment would fail.
-    if (template && attribute.type.is('timestamp'))
-      this.selections.push(
-        selection(aliased(raw(['(', ') is not null'], [encoded]), `${this.#alias}_given`)),
-      )
+    this.selections = [undecoded(converted, this.#alias)]
+    const isLoose = context.grammar.convertsTextLoosely && attribute.type.is('integer', 'timestamp')
+    if (isLoose && !countsUp(encoded, context.grammar))
+      this.selections.push(undecoded(encoded, `${this.#alias}_given`))
   }
 
   /** The value as an instance would have it, had it been stored and read. */
   valueIn(row: Row): unknown {
     let value = row[this.#alias]
     const { type, name } = this.#attribute
-    if (value === null && Number(row[`${this.#alias}_given`])) throw invalidDateError(name)
+    const given = row[`${this.#alias}_given`] ?? null
+    if (value === null && given !== null) throw invalidError(name, 'date')
     if (value === null) return null
-    // MySQL rounds text by way of a double, and only a double comes as a number past 2^53.
-    if (
-      type.is('integer') &&
-      typeof value === 'number' &&
-      Math.abs(value) > Number.MAX_SAFE_INTEGER
-    )
-      throw this.#target.refusal(`would lose digits of "${name}". Cast its value to an integer`)
+    if (type.is('integer') && typeof given === 'string') value = rounded(given, name)
     if (type.is('json') && typeof value === 'string') {
       if (!hasLongNumber(value)) return JSON.parse(value)
       throw this.#target.refusal(
@@ -80,13 +75,34 @@ export class Computed {
       value = value.replace(/^\d+-\d+-\d+$/, '$& 00:00:00')
     const decode = this.#attribute.decoder()
     value = decode ? decode(value) : value
-    if (types.isDate(value) && Number.isNaN(value.getTime())) throw invalidDateError(name)
+    if (types.isDate(value) && Number.isNaN(value.getTime())) throw invalidError(name, 'date')
     return value
   }
 }
 
-function invalidDateError(name: string): TypeError {
-  return new TypeError(`The value for "${name}" is not a valid date.`)
+function invalidError(name: string, kind: string): TypeError {
+  return new TypeError(`The value for "${name}" is not a valid ${kind}.`)
+}
+
+/** The empty part keeps it from being decoded as whichever attribute it happens to be. */
+function undecoded(value: OperationNode, alias: string): SelectionNode {
+  return selection(aliased(raw(['(', '', ')'], [value, raw([''])]), alias))
+}
+
+/** Whether SQL advances a variable or a sequence, and so must not be worked out twice. */
+function countsUp(value: OperationNode, grammar: Grammar): boolean {
+  return [value, ...descendantsOf(value)].some((one) =>
+    /:=|\bnext\s*val/i.test(calledName(one) ?? codeOf(one, grammar)),
+  )
+}
+
+/** Text as a whole number, with halves away from zero, and exactly also past 2^53. */
+function rounded(text: string, name: string): string {
+  const plain = /\de/i.test(text) && Number.isFinite(Number(text)) ? Number(text).toFixed(9) : text
+  const [, sign, whole, tenth = '0'] =
+    /^\s*(?:(-)|\+)?(?=\.?\d)(\d*)(?:\.(\d)?\d*)?\s*$/.exec(plain) ?? []
+  if (whole === undefined) throw invalidError(name, 'whole number')
+  return String((BigInt(whole) + (tenth >= '5' ? 1n : 0n)) * (sign ? -1n : 1n))
 }
 
 /** Whether JSON text has a number that JavaScript would write back with other digits. */
