@@ -1,7 +1,7 @@
 import { sql } from 'kysely'
 import { expect, it } from 'vitest'
 import { openZoo, type Zoo } from '../associations/zoo.js'
-import { modelKysely, onEveryEngine, plainKysely } from '../support/targets.js'
+import { itIf, modelKysely, onEveryEngine, plainKysely } from '../support/targets.js'
 
 onEveryEngine('numericCounts', (database) => {
   const zoo = {} as Zoo
@@ -45,7 +45,7 @@ onEveryEngine('numericCounts', (database) => {
     expect((await query().execute()).map(({ n }: any) => n)).toEqual(expected)
   })
 
-  it.skipIf(database.name === 'mysql 5.7')('gives numbers through a CTE', async () => {
+  itIf(!database.target.lacksCtes)('gives numbers through a CTE', async () => {
     const query = zoo.db
       .with('c', () => counted())
       .selectFrom('c')

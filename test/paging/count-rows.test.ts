@@ -2,7 +2,7 @@ import { CamelCasePlugin, sql } from 'kysely'
 import { expect, it } from 'vitest'
 import { countRows, withOptions, withTransaction } from '../../src/index.js'
 import { openZoo, type Zoo } from '../associations/zoo.js'
-import { onEveryEngine, plainKysely } from '../support/targets.js'
+import { itIf, onEveryEngine, plainKysely } from '../support/targets.js'
 
 onEveryEngine('countRows', (database) => {
   const zoo = {} as Zoo
@@ -59,7 +59,7 @@ onEveryEngine('countRows', (database) => {
     ).toBe(length)
   })
 
-  it.skipIf(database.name === 'mysql 5.7')('counts the rows of a CTE', async () => {
+  itIf(!database.target.lacksCtes)('counts the rows of a CTE', async () => {
     const cats = zoo.db.with('cats', () => pets().select('id').where('species', '=', 'cat'))
     expect(await countRows(cats.selectFrom('cats').selectAll().limit(1))).toBe(4)
   })
