@@ -91,7 +91,7 @@ function undecoded(value: OperationNode, alias: string): SelectionNode {
 
 /** Whether SQL advances a variable or a sequence, and so must not be worked out twice. */
 function countsUp(value: OperationNode, grammar: Grammar): boolean {
-  return [value, ...descendantsOf(value)].some((one) =>
+  return descendantsOf(value).some((one) =>
     /:=|\bnext\s*val/i.test(calledName(one) ?? codeOf(one, grammar)),
   )
 }
